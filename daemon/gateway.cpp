@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include "daemon/polling/previous_run.hpp"
 #include "decode/engine/quality_counts.hpp"
 
 namespace pollgate {
@@ -28,7 +29,7 @@ Gateway::Gateway(Loop& loop, Config config)
     : loop_(loop),
       settings_(std::move(config.gateway)),
       store_(loop, settings_.state_dir),
-      runtime_(loop, std::move(config.plant), store_.first_seq(), PreviousRun(store_.metadata(run_record)),
+      runtime_(loop, std::move(config.plant), store_.first_seq(), previous_run::legacy_of(store_.metadata(run_record)),
                [this] { state_saver_.save_next_at_once(); }),
       engine_(runtime_.engine()),
       state_saver_(engine_, store_),
@@ -41,7 +42,7 @@ Gateway::Gateway(Loop& loop, Config config)
     open_control_socket();
     if (settings_.mqtt) publish_to(*settings_.mqtt);
     gather_sinks();
-    store_.set_metadata(run_record, PreviousRun::running);
+    store_.set_metadata(run_record, previous_run::unsettled);
     runtime_.settle();
 }
 
@@ -159,12 +160,17 @@ void Gateway::apply_settings(GatewaySettings next) {
 void Gateway::stop(Task done) {
     shares_.reset();
     gather_sinks();
-    store_.set_metadata(run_record, runtime_.stop());
+    const Task part_done = [done = std::move(done), parts = std::make_shared<int>(2)] {
+        if (--*parts == 0) done();
+    };
+    runtime_.stop([this, part_done](bool expects_reply) {
+        if (!expects_reply) store_.set_metadata(run_record, previous_run::settled);
+        part_done();
+    });
     change_log_.close();
     web_.reset();
     control_.reset();
-    if (!publisher_) return done();
-    publisher_->stop(std::move(done));
+    publisher_ ? publisher_->stop(part_done) : part_done();
 }
 
 }  // namespace pollgate

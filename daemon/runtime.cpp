@@ -4,13 +4,13 @@
 
 namespace pollgate {
 
-Runtime::Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t first_seq, PreviousRun previous_run,
+Runtime::Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t first_seq, modbus::Legacy legacy,
                  Task command_applied)
     : engine_(std::move(plant), first_seq, now()),
       poller_(
-          std::in_place, loop, engine_, [this] { settle(); }, std::move(previous_run)),
+          loop, engine_, [this] { settle(); }, legacy),
       write_turns_(loop),
-      writer_(loop, engine_, *poller_, write_turns_, [this] { settle(); }),
+      writer_(loop, engine_, poller_, write_turns_, [this] { settle(); }),
       automatic_writes_(loop, engine_, writer_),
       dispatcher_(engine_, automatic_writes_,
                   [this, command_applied = std::move(command_applied)] {
@@ -25,7 +25,7 @@ Runtime::Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t f
 void Runtime::deliver_to(std::vector<Sink*> sinks) {
     sinks_ = std::move(sinks);
     std::erase(sinks_, nullptr);
-    sinks_.insert(sinks_.end(), {&writer_, &*poller_, &automatic_writes_});
+    sinks_.insert(sinks_.end(), {&writer_, &poller_, &automatic_writes_});
 }
 
 void Runtime::settle() {
@@ -56,7 +56,7 @@ void Runtime::take_command(Command command, Answer answer) {
 }
 
 void Runtime::reload(std::shared_ptr<const Plant> plant, const std::function<void(const Reload&)>& meanwhile) {
-    poller_->prepare_reload();
+    poller_.prepare_reload();
     settle();
     settling_ = true;  // until every sink knows the new ids
     const Reload reload = engine_.reload(std::move(plant), now());
@@ -67,13 +67,11 @@ void Runtime::reload(std::shared_ptr<const Plant> plant, const std::function<voi
     settle();
 }
 
-std::string Runtime::stop() {
+void Runtime::stop(std::function<void(bool)> done) {
     stopping_ = true;
     writer_.close("the daemon is stopping");
     automatic_writes_.stop();
-    std::string record = poller_->describe_stop();
-    poller_.reset();
-    return record;
+    poller_.stop(std::move(done));
 }
 
 }  // namespace pollgate

@@ -1,7 +1,6 @@
 // The engine, with what polls for it and writes for it. The gateway adds the sinks, and so does the simulation.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "daemon/commands/dispatcher.hpp"
@@ -11,14 +10,13 @@ namespace pollgate {
 class Runtime {
 public:
     /// `command_applied` is called before the changes of an operator's command are delivered.
-    Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t first_seq, PreviousRun previous_run,
+    Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t first_seq, modbus::Legacy legacy,
             Task command_applied);
 
     Engine& engine() { return engine_; }
     const Engine& engine() const { return engine_; }
-    /// Until the stop.
-    const Poller& poller() const { return *poller_; }
-    Poller& poller() { return *poller_; }
+    const Poller& poller() const { return poller_; }
+    Poller& poller() { return poller_; }
     Writer& writer() { return writer_; }
     /// Whoever writes past the writer takes a turn here.
     WriteTurns& write_turns() { return write_turns_; }
@@ -34,14 +32,14 @@ public:
     /// `meanwhile` runs when the sinks know the new plant, and before its first samples.
     void reload(std::shared_ptr<const Plant> plant, const std::function<void(const Reload&)>& meanwhile);
 
-    /// Gives the text for the next run's `PreviousRun`.
-    std::string stop();
+    /// `done` is told whether a reply may still come, and may be called inside this call.
+    void stop(std::function<void(bool expects_reply)> done);
 
 private:
     void await_first_readings();
 
     Engine engine_;
-    std::optional<Poller> poller_;
+    Poller poller_;
     WriteTurns write_turns_;
     Writer writer_;
     AutomaticWrites automatic_writes_;

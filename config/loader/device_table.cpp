@@ -120,6 +120,7 @@ DeviceSpec read_device(const Field& table, Driver gateway_driver) {
     assign(device.packing.max_gap, table["max_gap"].integer<std::uint16_t>(0, 2000));
     assign(device.packing.merge, table["merge"].flag());
     assign(device.poll, table["poll"].duration(1ms));
+    assign(device.max_age, table["max_age"].duration(1ms));
     assign(device.hard_error_after, table["hard_error_after"].duration());
     assign(device.enabled, table["enabled"].flag());
     assign(device.simulate, table["simulate"].flag());
@@ -152,7 +153,7 @@ void add_tags(LoadedPlant& loaded, const Field& table, Files& files, TagReader& 
     auto& devices = loaded.plant.devices;
     auto& tags = loaded.plant.tags;
     DeviceSpec& device = devices.back();
-    const TagDefaults defaults{device.poll, table["max_age"].duration(1ms).value_or(0s),
+    const TagDefaults defaults{device.poll, device.max_age,
                                table["order"].choice<Order>().value_or(Order::abcd), device.packing.max_registers};
     device.first_tag = static_cast<TagId>(tags.size());
     UniqueNames names;

@@ -102,7 +102,7 @@ std::size_t plan_device(const Plant& plant, DeviceId id, bool print) {
     if (print) fmt::print("{}\n", heading(device));
     std::size_t requests = 0;
     for (const auto& [period, tags] : modbus::tags_by_period(plant, id)) {
-        const auto plan = modbus::plan_scan(plant, tags, device.packing);
+        const auto plan = modbus::plan_scan(plant, tags);
         requests += plan.blocks.size();
         if (print) print_scan(plant, period, tags, plan);
     }

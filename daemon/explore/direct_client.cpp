@@ -33,7 +33,7 @@ DirectClient::DirectClient(InterruptibleLoop& loop, Access access, bool trace)
     Trace& frames = trace_.emplace(member_.access.url);
     client_.tap = [this, &frames](modbus::Client::Direction direction, modbus::Bytes bytes) {
         if (direction == modbus::Client::Direction::received) return frames.received(bytes, steady_now());
-        fmt::print(stderr, "{}", frames.sent(bytes, batch_.access, batch_.transactions.front().request, steady_now()));
+        fmt::print(stderr, "{}", frames.sent(bytes, batch_.access, client_.connection().in_flight()->request, steady_now()));
     };
 }
 
@@ -41,13 +41,14 @@ modbus::Reply DirectClient::ask(std::uint8_t unit_id, const modbus::Request& req
     member_.access.unit_id = unit_id;
     member_.access.retries = asking == Asking::with_retry ? 1 : 0;
     modbus::Transaction transaction{request};
-    // The connection holds back a reply that equals the last, in case it is a copy. Where transaction ids tell them
-    // apart as well, a sweep is spared that wait, as a repeated poll is.
-    if (asking == Asking::sweep && !batch_.transactions.empty() &&
-        client_.connection().has_transaction_ids(member_.access)) {
-        transaction.last_digest = batch_.transactions.front().last_digest;
+    // Without transaction ids, the connection is quicker if it knows that the reply will probably equal the last.
+    if (asking == Asking::sweep && !batch_.transactions.empty() && !has_transaction_ids(batch_.access.url, batch_.access)) {
+        transaction.reply = batch_.transactions.front().reply;
     }
-    batch_ = {member_.access, {std::move(transaction)}, [this] { loop_.loop().stop(); }};
+    batch_ = {.access = member_.access,
+              .transactions = {std::move(transaction)},
+              .done = [this] { loop_.loop().stop(); },
+              .purpose = modbus::Batch::Purpose::command};
     client_.submit(batch_);
     loop_.run();
     const modbus::Reply& reply = batch_.transactions.front().reply;

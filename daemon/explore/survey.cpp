@@ -47,9 +47,9 @@ private:
         }
         for (const Span& span : probes) {
             modbus::Reply reply = read(id, span, Asking::once);
-            if (reply.fault == modbus::Fault::bad_reply) reply = read(id, span, Asking::once);
+            if (is_garbled(reply)) reply = read(id, span, Asking::once);
             if (answered(reply)) return FoundUnit{id, span, reply};
-            if (reply.fault == modbus::Fault::bad_reply && survey_.damaged_reply.empty()) {
+            if (is_garbled(reply) && survey_.damaged_reply.empty()) {
                 survey_.damaged_reply = fmt::format("unit {}: {}", id, reply.cause);
             }
         }

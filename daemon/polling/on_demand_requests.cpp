@@ -37,7 +37,7 @@ bool OnDemandRequests::recall(Poller::Ticket ticket) {
     const auto entry = std::ranges::find(requests_, ticket, &Request::ticket);
     if (entry == requests_.end()) return false;
     modbus::Batch& batch = entry->reads.batch();
-    batch.last_try = true;
+    batch.give_up();
     if (entry->client->connection().is_on_the_wire(batch) || batch.has_ended()) return false;
     entry->client->withdraw(batch);
     requests_.erase(entry);
@@ -45,17 +45,15 @@ bool OnDemandRequests::recall(Poller::Ticket ticket) {
 }
 
 void OnDemandRequests::read_back(PolledDevice& device, TagId tag, Poller::Done done) {
-    const Plant& plant = site_.engine.plant();
-    auto plan = modbus::plan_requests({spans_of(plant.tags[tag])}, plant.devices[device.id()].packing,
-                                      device.scan_of(tag).holes());
-    start({&device, device.client(), std::move(done), {device.access(), std::move(plan)}, tag, plant.tags[tag]});
+    start({&device, device.client(), std::move(done), {device.access(), device.scan_of(tag).plan_for(tag)}, tag,
+           site_.engine.plant().tags[tag]});
 }
 
 void OnDemandRequests::start(Request request) {
     if (!request.device->is_online()) return refuse(std::move(request.done), "the device is not online");
     const auto entry = requests_.insert(requests_.end(), std::move(request));
     modbus::Batch& batch = entry->reads.batch();
-    batch.urgent = true;
+    batch.purpose = modbus::Batch::Purpose::command;
     batch.counters = &entry->device->counters;
     batch.done = [this, entry] { ended(entry); };
     entry->client->submit(batch);
@@ -78,11 +76,12 @@ void OnDemandRequests::ended(Entry entry) {
 
 void OnDemandRequests::report_read_back(const Request& request, const modbus::Reply& reply) {
     const TagId tag = *request.tag;
-    if (reply.fault == modbus::Fault::none) {
-        request.device->scan_of(tag).report_apart(tag, reply.words, {reply.asked, reply.arrived});
-    } else if (const auto action = action_for(reply); device_answered(action)) {
-        site_.engine.unreadable(tag, code_of(action), reply.cause, reply.arrived);
-    }
+    if (reply.fault == modbus::Fault::none) return request.device->report_read_back(tag, request.reads, reply);
+    // The refusal of a request for several values may be another tag's. The scan that follows finds out.
+    const auto action = action_for(reply);
+    const bool may_be_others = action == modbus::ReplyAction::split &&
+                               std::ranges::any_of(request.reads.batch().transactions, &modbus::Transaction::may_span_hole);
+    if (is_final(action) && !may_be_others) site_.engine.unreadable(tag, code_of(action), reply.cause, reply.arrived);
 }
 
 void OnDemandRequests::refuse(Poller::Done done, const std::string& why) {
@@ -98,7 +97,7 @@ void OnDemandRequests::give_up(const PolledDevice& device, const std::string& wh
         } else if (entry->client->connection().is_on_the_wire(batch) || batch.has_ended()) {
             entry->device = nullptr;
             batch.counters = nullptr;
-            batch.last_try = true;
+            batch.give_up();
             ++entry;
         } else {
             entry->client->withdraw(batch);

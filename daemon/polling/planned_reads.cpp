@@ -23,11 +23,12 @@ PlannedReads::PlannedReads(const Access& access, modbus::Plan plan) : plan_(std:
     before_.assign(before.begin(), before.end());
     after_.assign(after.begin(), after.end());
     first_block_ = before_.size();
-    batch_.in_order = !before_.empty() || !after_.empty();
+    batch_.window = before_.empty() && after_.empty() ? access.max_in_flight : 1;
 
     const auto add = [this](const modbus::Block& block) {
-        batch_.transactions.push_back({modbus::read_request(block.span)});
-        batch_.transactions.back().may_span_hole = block.middle.has_value();
+        batch_.transactions.push_back({.request = modbus::read_request(block.span),
+                                       .lengths = block.lengths,
+                                       .may_span_hole = block.middle.has_value()});
     };
     batch_.transactions.reserve(before_.size() + plan_.blocks.size() + after_.size());
     for (const auto block : before_) add(plan_.blocks[block]);

@@ -20,15 +20,15 @@ bool same_tags(const std::vector<TagId>& before, const std::vector<TagId>& after
 
 }  // namespace
 
-const modbus::Transaction* first_answered(const modbus::Batch& batch) {
-    for (const modbus::Transaction& each : batch.transactions) {
-        if (each.stage == modbus::Transaction::Stage::ended && device_answered(action_for(each.reply))) return &each;
-    }
-    return nullptr;
-}
-
 PolledDevice::PolledDevice(Site& site, DeviceId id)
-    : site_(site), id_(id), member_{plant().devices[id].access}, timer_(site.loop) {
+    : site_(site), id_(id), member_{plant().devices[id].access}, timer_(site.loop), silence_timer_(site.loop) {
+    member_.values = [this] {
+        std::vector<Span> spans;
+        for (const auto& [period, group] : groups_) std::ranges::copy(group->scan.test_reads(), std::back_inserter(spans));
+        return spans;
+    };
+    member_.silence_changed = [this] { follow_silence(); };
+    member_.take_late = [this](const modbus::LateReply& late) { return take_late(late); };
     for (const auto& [period, tags] : modbus::tags_by_period(plant(), id)) {
         groups_[period] = new_group(period, tags, {});
         keep_period(*groups_[period], period);
@@ -46,9 +46,7 @@ std::unique_ptr<PolledDevice::ScanGroup> PolledDevice::new_group(Duration period
 
 void PolledDevice::outdate_doubted_guards() {
     for (const auto& [period, group] : groups_) {
-        const Activity activity = group->activity;
-        const bool in_pass = activity != Activity::idle && activity != Activity::trial && activity != Activity::probe;
-        if (in_pass) group->scan.outdate_doubted_guards();
+        if (group->is_in_pass()) group->scan.outdate_doubted_guards();
     }
 }
 
@@ -62,7 +60,11 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     bool changed = false;
     auto old_groups = std::exchange(groups_, {});
     std::map<Duration, Duration> kept_before;
-    for (const auto& [period, old] : old_groups) kept_before[period] = old->kept_period;
+    modbus::Holes no_holes;
+    for (const auto& [period, old] : old_groups) {
+        kept_before[period] = old->kept_period;
+        no_holes.avoids_gaps = old->scan.holes().avoids_gaps;
+    }
     for (const auto& [period, tags] : modbus::tags_by_period(plant(), id)) {
         auto& old = old_groups[period];
         auto& group = groups_[period];
@@ -70,7 +72,7 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
             old->scan.renumber(tags);
             group = std::move(old);
         } else {
-            group = new_group(period, tags, old ? old->scan.holes() : modbus::Holes{});
+            group = new_group(period, tags, old ? old->scan.holes() : no_holes);
             // The readings that its tags have were made at their old pace.
             group->kept_period = period;
             for (const TagId tag : tags) {
@@ -87,7 +89,6 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
         cancel(*old);
         changed = true;
     }
-    if (changed) last_witness_.reset();
 
     if (client_ == nullptr) return;
     if (groups_.empty() && !has_outputs()) return stop();
@@ -111,6 +112,7 @@ void PolledDevice::follow_engine() {
 void PolledDevice::use_client(bool backup) {
     if (connection_check_) client_->withdraw(*std::exchange(connection_check_, nullptr));
     if (client_ != nullptr) client_->leave(member_);
+    silence_timer_.cancel();
     on_backup_ = backup;
     client_ = &site_.client(backup ? *access().backup_url : access().url, access());
     client_->join(member_);
@@ -121,6 +123,7 @@ void PolledDevice::stop() {
     for (const auto& [period, group] : groups_) cancel(*group);
     if (connection_check_) client_->withdraw(*std::exchange(connection_check_, nullptr));
     timer_.cancel();
+    silence_timer_.cancel();
     std::exchange(client_, nullptr)->leave(member_);
     member_.failing = false;
     failed_scans_ = 0;
@@ -131,9 +134,9 @@ void PolledDevice::stop() {
 /// What the group has read so far is older than what ends it, so it is never reported.
 void PolledDevice::cancel(ScanGroup& group) {
     client_->withdraw(group.batch());
-    if (group.witness) client_->withdraw(*group.witness);
+    group.side.reset();
+    group.gap_check.reset();
     group.activity = Activity::idle;
-    group.productive_at_start.reset();
     group.trial_timer.cancel();
     group.scan.end_rests();
 }
@@ -145,11 +148,8 @@ void PolledDevice::keep_period(ScanGroup& group, Duration kept) {
 }
 
 /// The period that the scan under way keeps, if only requests that succeeded are counted, its neighbours' included.
-/// None if a request went unanswered, or between scans.
-std::optional<Duration> PolledDevice::period_so_far(ScanGroup& group) const {
-    const modbus::Batch& batch = group.batch();
-    if (!group.productive_at_start || batch.retried || batch.failed != nullptr) return std::nullopt;
-    const Duration busy = client_->connection().productive_time() - *group.productive_at_start;
+Duration PolledDevice::period_so_far(const ScanGroup& group) const {
+    const Duration busy = client_->connection().productive_time() - group.productive_at_start;
     return (busy / group.period + 1) * group.period;
 }
 
@@ -210,65 +210,53 @@ void PolledDevice::tick(ScanGroup& group, std::uint64_t missed) {
     if (client_ == nullptr || member_.failing || waits_for_guard(group)) return;
     counters.skipped_scans += missed;
     if (group.activity == Activity::idle) return begin_scan(group, Activity::timed_scan);
-    group.overran = true;
+    group.ticked = steady_now();
     if (group.activity == Activity::timed_scan) ++counters.skipped_scans;
 
     // The readings of the last scan must not go stale while this one is merely slow.
-    if (const auto period = period_so_far(group); period > group.kept_period) keep_period(group, *period);
+    if (group.is_measured() && period_so_far(group) > group.kept_period) keep_period(group, period_so_far(group));
 }
 
 void PolledDevice::begin_scan(ScanGroup& group, Activity activity) {
     if (!group.scan.choose_all()) return end_activity(group);
-    group.started = steady_now();
-    group.whole_pass = true;
+    group.all_chosen = steady_now();
     if (group.scan.has_guard()) group.guards_at_start = site_.engine.guard_state(id_);
     group.productive_at_start = client_->connection().productive_time();
-    group.activity = activity;
-    group.overran = false;
-    submit(group);
+    begin(group, activity);
 }
 
-void PolledDevice::begin_trial(ScanGroup& group) {
-    if (group.activity != Activity::idle || member_.failing) return;
-    const auto spans = group.scan.rests().due(steady_now());
-    if (spans.empty()) return end_activity(group);
-    group.trial = single_tries(spans);
-    const auto& parted = group.scan.plan().parted;
-    for (modbus::Transaction& each : group.trial->transactions) {
-        each.may_span_hole = std::ranges::find(parted, span_of(each.request)) != parted.end();
-    }
+void PolledDevice::begin(ScanGroup& group, Activity activity) {
     group.started = steady_now();
-    group.activity = Activity::trial;
-    group.overran = false;
+    group.activity = activity;
     submit(group);
-}
-
-std::unique_ptr<modbus::Batch> PolledDevice::single_tries(const std::vector<Span>& spans) {
-    auto batch =
-        std::make_unique<modbus::Batch>(modbus::Batch{.access = access(), .counters = &counters, .in_order = true});
-    batch->access.retries = 0;
-    for (const Span& span : spans) batch->transactions.push_back({modbus::read_request(span)});
-    return batch;
 }
 
 void PolledDevice::submit(ScanGroup& group) {
     modbus::Batch& batch = group.batch();
     batch.counters = &counters;
+    batch.purpose = member_.failing ? modbus::Batch::Purpose::probe : modbus::Batch::Purpose::scan;
     batch.done = [this, &group] { batch_ended(group); };
-    if (group.activity != Activity::trial) group.hold_writes_for_guards(batch);
-    batch.probe = member_.failing && (state() == DeviceState::hard_error || client_->connection().members().size() > 1);
+    batch.delayed = [this, &group] { report_so_far(group); };
+    // The engine learns that a guard has failed only when the pass ends, so writes wait for that.
+    if (group.is_in_pass() && group.scan.has_guard()) batch.holds_writes = [&group] { return group.scan.doubts_a_guard(); };
     client_->submit(batch);
+}
+
+/// What a pass has read must not wait behind a time-out, or it would be old before it is published.
+void PolledDevice::report_so_far(ScanGroup& group) {
+    if (!group.is_in_pass()) return;
+    if (const auto when = group.batch().answered) answered(*when);
+    group.scan.report_so_far();
+    site_.settle();
 }
 
 void PolledDevice::batch_ended(ScanGroup& group) {
     const modbus::Batch& batch = group.batch();
-    if (const auto* answer = first_answered(batch)) answered(answer->reply.arrived);
-    if (batch.failed == nullptr) {
-        group.activity == Activity::trial ? trial_ended(group) : pass_ended(group);
+    if (batch.answered) answered(*batch.answered);
+    if (batch.state == modbus::Batch::State::unit_failed) {
+        give_up(group);
     } else {
-        const bool sent = may_be_answered_later(batch.failed->reply);
-        if (sent) note_silence(batch);
-        if (!sent || member_.failing || !ask_witness(group)) give_up(group);
+        group.activity == Activity::trial ? trial_ended(group) : check_gaps(group);
     }
     site_.settle();
 }
@@ -276,26 +264,26 @@ void PolledDevice::batch_ended(ScanGroup& group) {
 /// The device is known to be there, though one request of the pass may have gone unanswered.
 void PolledDevice::pass_ended(ScanGroup& group) {
     const Instant now = steady_now();
-    const auto period = period_so_far(group);
-    if (period > group.kept_period) keep_period(group, *period);
-    if (period) warn_of_overrun(group, now);
     const bool had_failure = group.scan.batch().failed != nullptr;
-    if (group.whole_pass) group.all_read = now;
-    group.scan.report(true, now);
+    const bool is_measured = group.is_measured();
+    const Duration period = period_so_far(group);
+    if (is_measured && period > group.kept_period) keep_period(group, period);
+    warn_of_overrun(group, now);
+    group.scan.report(now);
     const auto next = group.scan.choose_next(now);
-    if (!period || next != Scan::NextPass::repeat) group.productive_at_start.reset();
-    // While it is still being measured, the period may yet turn out longer.
-    if (period && *period < group.kept_period && !group.productive_at_start) keep_period(group, *period);
-    if (next != Scan::NextPass::none) {
+    if (next == Scan::NextPass::search) {
         // The search for holes can be long, and the tags that are fine must not go stale over it.
-        const bool overdue = next == Scan::NextPass::search && now - group.all_read >= group.period;
-        group.whole_pass = (had_failure || overdue) && group.scan.choose_all();
-        group.activity = Activity::later_pass;
-        return submit(group);
+        const bool is_due = had_failure || (now - group.all_chosen >= group.period && group.activity == Activity::search);
+        if (is_due && group.scan.choose_all()) group.all_chosen = now;
+        group.activity = Activity::search;
+    } else if (next == Scan::NextPass::repeat && is_measured) {
+        group.activity = Activity::repeat;
     }
+    if (next != Scan::NextPass::none) return submit(group);
+    if (is_measured && period < group.kept_period) keep_period(group, period);
     // A tick that came meanwhile must not be lost, or a client that keeps writing would stop the scans.
     if (group.activity == Activity::reread)
-        return group.overran ? begin_scan(group, Activity::extra_scan) : end_activity(group);
+        return group.has_overrun() ? begin_scan(group, Activity::extra_scan) : end_activity(group);
     ++counters.scans;
     failed_scans_ = 0;
     causes_ = {};
@@ -304,32 +292,21 @@ void PolledDevice::pass_ended(ScanGroup& group) {
     follow_guard(group);
 }
 
-void PolledDevice::trial_ended(ScanGroup& group) {
-    const Instant now = steady_now();
-    // Silent requests leave the connection to the others for half of the time.
-    if (group.trial->failed != nullptr) group.no_trial_before = now + access().timeout;
-    if (group.scan.learn_from_trial(*group.trial, now) || group.overran) return begin_scan(group, Activity::extra_scan);
-    end_activity(group);
-}
-
-/// Reads the tags that a write has outdated. If there are none, the group is idle until its next scan or trial.
+/// Reads the tags that are wanted. If there are none, the group is idle until its next scan or trial.
 void PolledDevice::end_activity(ScanGroup& group) {
-    if (!member_.failing && group.scan.choose_wanted()) {
-        group.activity = Activity::reread;
-        group.whole_pass = group.overran = false;
-        return submit(group);
-    }
+    if (!member_.failing && group.scan.choose_wanted()) return begin(group, Activity::reread);
     group.activity = Activity::idle;
     const Instant due = group.scan.rests().next_due();
     if (due == never) return group.trial_timer.cancel();
-    group.trial_timer.at(std::max(due, group.no_trial_before), [this, &group] { begin_trial(group); });
+    group.trial_timer.at(due, [this, &group] { begin_trial(group); });
 }
 
 /// A first scan, or a wait behind a dead neighbour, says nothing about the period that would fit.
 void PolledDevice::warn_of_overrun(ScanGroup& group, Instant now) {
     const Duration took = now - group.started;
     if (group.activity != Activity::timed_scan || took <= group.period) return;
-    if (client_->connection().last_trouble() >= group.started || std::exchange(group.warned, true)) return;
+    if (client_->connection().last_trouble() >= group.started || group.warned != never) return;
+    group.warned = now;
     const std::string& name = plant().devices[id_].name;
     log::write(LogLevel::warning, {.device = name},
                fmt::format("{}: a scan of {} took {}, longer than its period of {}, so scans are skipped; "

@@ -26,6 +26,8 @@ public:
     void enrol(Grid& grid, Instant now);
     /// Starts or stops polling, as the engine's state of the device says.
     void follow_engine();
+    /// Sends nothing more until `follow_engine` is called.
+    void stop();
 
     /// Scans everything now, to learn whether the device is still there.
     void scan_all();
@@ -33,6 +35,8 @@ public:
     void request_ended(const modbus::Reply& reply);
     /// A write may have reached this unit. The tags that it outdates are read now, or after the scan under way.
     void note_write(const WriteFootprint& footprint, Instant when);
+    /// `reading` has the tag's words. The other tags of its requests are taken too.
+    void report_read_back(TagId tag, const PlannedReads& reads, const modbus::Reply& reading);
     /// Like `client`, but a device that has nothing to poll gets one too.
     modbus::Client* lend_client();
 
@@ -51,10 +55,10 @@ private:
         idle,
         timed_scan,  ///< the first pass of a scan that began on the grid
         extra_scan,  ///< the first pass of any other scan
-        later_pass,
-        reread,  ///< a read of the tags that a write has outdated
-        trial,   ///< a try of the requests whose rest is over
-        probe,   ///< a witness request alone, while the device is failing
+        repeat,      ///< a later pass, for tags whose companion changed
+        search,      ///< a later pass, for tags that a refusal or a failure left unread
+        reread,      ///< a read of the tags that are wanted, as after a write
+        trial,       ///< a try of the requests whose rest is over
     };
 
     /// The tags of one period: their scan, and its place in time.
@@ -66,26 +70,21 @@ private:
 
         Activity activity = Activity::idle;
         Instant started;
-        bool whole_pass = false;  ///< the pass under way reads all that does not rest
-        Instant all_read;         ///< when the last such pass ended
-        /// `Connection::productive_time`. Set during the passes that count for `kept_period`: the first of a scan, and
-        /// its repeats.
-        std::optional<Duration> productive_at_start;
+        Instant ticked;                  ///< when a scan was last due
+        Instant all_chosen;              ///< when the last pass over all its tags began
+        Duration productive_at_start{};  ///< `Connection::productive_time`
         GuardState guards_at_start = GuardState::good;
         WallTime guard_trouble;  ///< `Scan::last_guard_trouble` when the last scan ended
-        bool overran = false;
-        bool warned = false;
-        Instant no_trial_before;
+        Instant warned = never;  ///< of skipped scans
 
-        std::unique_ptr<modbus::Batch> trial;
-        /// Another request, which shows after a failure whether the device is there at all.
-        std::unique_ptr<modbus::Batch> witness;
+        std::unique_ptr<modbus::Batch> side;  ///< of a trial, or of the check that follows a pass
+        std::optional<GapCheck> gap_check;
 
-        modbus::Batch& batch() { return activity == Activity::trial ? *trial : scan.batch(); }
-        /// The engine learns that a guard has failed only when the pass ends, so writes wait for that.
-        void hold_writes_for_guards(modbus::Batch& part_of_pass) const {
-            if (scan.has_guard()) part_of_pass.holds_writes = [this] { return scan.doubts_a_guard(); };
-        }
+        modbus::Batch& batch() { return side ? *side : scan.batch(); }
+        bool is_in_pass() const { return activity != Activity::idle && activity != Activity::trial; }
+        /// The pass counts for `kept_period`.
+        bool is_measured() const { return activity >= Activity::timed_scan && activity <= Activity::repeat; }
+        bool has_overrun() const { return ticked > started; }
     };
 
     const Plant& plant() const { return site_.engine.plant(); }
@@ -94,32 +93,36 @@ private:
     // polled_device.cpp
     std::unique_ptr<ScanGroup> new_group(Duration period, const std::vector<TagId>& tags, modbus::Holes holes);
     void use_client(bool backup);
-    void stop();
     void cancel(ScanGroup& group);
     void keep_period(ScanGroup& group, Duration kept);
-    std::optional<Duration> period_so_far(ScanGroup& group) const;
+    Duration period_so_far(const ScanGroup& group) const;
     bool waits_for_guard(const ScanGroup& group) const;
     void follow_guard(ScanGroup& ended);
     void tick(ScanGroup& group, std::uint64_t missed);
     void begin_scan(ScanGroup& group, Activity activity);
-    void begin_trial(ScanGroup& group);
+    void begin(ScanGroup& group, Activity activity);
     void submit(ScanGroup& group);
+    void report_so_far(ScanGroup& group);
     void batch_ended(ScanGroup& group);
     void pass_ended(ScanGroup& group);
-    void trial_ended(ScanGroup& group);
     void end_activity(ScanGroup& group);
     void warn_of_overrun(ScanGroup& group, Instant now);
-    std::unique_ptr<modbus::Batch> single_tries(const std::vector<Span>& spans);
+
+    // polled_device_apart.cpp
+    std::unique_ptr<modbus::Batch> reads_of(const std::vector<Span>& spans, unsigned retries);
+    void drop(LogLevel level, const modbus::Transaction& read, std::string_view why);
+    void begin_trial(ScanGroup& group);
+    void trial_ended(ScanGroup& group);
+    void check_gaps(ScanGroup& group);
+    void stop_bridging_gaps(ScanGroup& checked);
+    bool take_late(const modbus::LateReply& late);
 
     // polled_device_outage.cpp
     void answered(Moment when);
-    void note_silence(const modbus::Batch& batch);
-    std::optional<Span> choose_witness() const;
-    bool ask_witness(ScanGroup& group);
-    void witness_ended(ScanGroup& group);
     void give_up(ScanGroup& group);
     void failed(Instant started, std::string cause, Duration occupied);
-    void probe();
+    Duration max_age() const;
+    void follow_silence();
 
     // polled_device_write_only.cpp
     bool has_outputs() const;
@@ -135,16 +138,12 @@ private:
     bool on_backup_ = false;
     std::unique_ptr<modbus::Batch> connection_check_;  ///< stands in for the scans while no tag is read
 
-    std::optional<Span> silent_;                     ///< the last request that was sent and failed
-    std::optional<Span> last_witness_;               ///< the last witness that was answered
-    std::array<std::size_t, 2> silent_witnesses_{};  ///< unanswered ones since then, at the URL and at the backup
+    Timer silence_timer_;
+    Instant silent_from_ = never;  ///< when the connection's silence will have lasted for `max_age`
 
     unsigned failed_scans_ = 0;
     std::array<std::string, 2> causes_;  ///< of this outage, at the URL and at the backup
     Backoff backoff_{200ms, 3500ms};     ///< with the connection's own, within the promised 5 s
 };
-
-/// The first transaction that the device itself answered, or null.
-const modbus::Transaction* first_answered(const modbus::Batch& batch);
 
 }  // namespace pollgate

@@ -25,8 +25,8 @@ void PolledDevice::request_ended(const modbus::Reply& reply) {
 
 void PolledDevice::check_connection() {
     if (connection_check_) return;
-    connection_check_ = single_tries({{Table::holding_register, 0, 1}});
-    connection_check_->only_connects = true;
+    connection_check_ = reads_of({{Table::holding_register, 0, 1}}, 0);
+    connection_check_->purpose = modbus::Batch::Purpose::connect;
     connection_check_->counters = nullptr;
     connection_check_->done = [this] {
         connection_checked();

@@ -7,8 +7,8 @@
 namespace pollgate {
 
 struct Poller::State {
-    State(Loop& loop, Engine& engine, Task settle, PreviousRun previous_run)
-        : site(loop, engine, std::move(settle), std::move(previous_run)), timer(loop) {}
+    State(Loop& loop, Engine& engine, Task settle, modbus::Legacy legacy)
+        : site(loop, engine, std::move(settle), legacy), timer(loop) {}
 
     void schedule() {
         const Instant now = steady_now();
@@ -27,6 +27,12 @@ struct Poller::State {
         });
     }
 
+    void await_replies(Instant until, std::function<void(bool)> done) {
+        timer.cancel();
+        if (!site.has_request_in_flight() || steady_now() >= until) return done(site.expects_reply());
+        timer.after(5ms, [this, until, done = std::move(done)] { await_replies(until, done); });
+    }
+
     void note_write(const WriteFootprint& footprint, Instant when) const {
         for (const auto& device : devices) {
             if (footprint.reaches(device->access())) device->note_write(footprint, when);
@@ -40,8 +46,8 @@ struct Poller::State {
     Timer timer;
 };
 
-Poller::Poller(Loop& loop, Engine& engine, Task settle, PreviousRun previous_run)
-    : state_(std::make_unique<State>(loop, engine, std::move(settle), std::move(previous_run))) {
+Poller::Poller(Loop& loop, Engine& engine, Task settle, modbus::Legacy legacy)
+    : state_(std::make_unique<State>(loop, engine, std::move(settle), legacy)) {
     raise_descriptor_limit();
     for (DeviceId id = 0; id < engine.plant().devices.size(); ++id) {
         state_->devices.push_back(std::make_unique<PolledDevice>(state_->site, id));
@@ -107,7 +113,14 @@ Poller::Ticket Poller::write(TagId tag, modbus::Request request, Instant not_aft
     return state_->on_demand.write(device, changed, std::move(request), not_after, std::move(done));
 }
 
-std::string Poller::describe_stop() const { return state_->site.describe_stop(); }
+void Poller::stop(std::function<void(bool)> done) {
+    constexpr Duration longest_wait = 500ms;
+    for (const auto& device : state_->devices) {
+        state_->on_demand.give_up(*device, "the daemon is stopping");
+        device->stop();
+    }
+    state_->await_replies(steady_now() + longest_wait, std::move(done));
+}
 
 bool Poller::recall(Ticket ticket) { return state_->on_demand.recall(ticket); }
 

@@ -4,12 +4,11 @@
 #include <functional>
 #include <memory>
 
-#include "daemon/polling/previous_run.hpp"
 #include "daemon/polling/write_footprint.hpp"
 #include "decode/engine/engine.hpp"
 #include "drivers/io/loop.hpp"
 #include "drivers/modbus/client/counters.hpp"
-#include "drivers/modbus/protocol/pdu.hpp"
+#include "drivers/modbus/client/ledger.hpp"
 
 namespace pollgate {
 
@@ -26,7 +25,7 @@ public:
     enum class Effect : std::uint8_t { changes_tag, keeps_tag };
 
     /// `settle` is called after each scan has been told to the engine; it settles the engine and feeds the sinks.
-    Poller(Loop& loop, Engine& engine, Task settle, PreviousRun previous_run);
+    Poller(Loop& loop, Engine& engine, Task settle, modbus::Legacy legacy);
     /// Does not wait for any device.
     ~Poller() override;
 
@@ -60,8 +59,8 @@ public:
     /// The words of the tag's latest reading, in the order of `spans_of`. Empty if there is none.
     std::vector<std::uint16_t> words(TagId tag) const;
 
-    /// For the next run's `PreviousRun`.
-    std::string describe_stop() const;
+    /// Sends nothing more, and waits briefly for the replies in flight. `done` is told whether any may still come.
+    void stop(std::function<void(bool expects_reply)> done);
 
 private:
     struct State;

@@ -1,34 +1,21 @@
-// What the daemon's previous run left unanswered, since those replies may reach this run.
+// Whether the daemon's previous run left requests unanswered, since their replies may reach this run.
 #pragma once
 
-#include <map>
-#include <string>
 #include <string_view>
 
-#include "decode/model/plant.hpp"
-#include "drivers/modbus/client/late_replies.hpp"
+#include "drivers/modbus/client/ledger.hpp"
 
-namespace pollgate {
+namespace pollgate::previous_run {
 
-class PreviousRun {
-public:
-    /// What is stored while the daemon runs, and so is found after a crash.
-    static constexpr const char* running = "running";
+// What the store holds. It holds nothing before the first run.
 
-    /// `stored` is `running`, what `describe_stop` gave, or empty if there is no record.
-    explicit PreviousRun(std::string_view stored = {});
+/// Stored at the start, and kept by a crash and by a stop that left a request unanswered.
+inline constexpr const char* unsettled = "running";
+/// Stored by a stop after which no reply can come.
+inline constexpr const char* settled = "stopped\n";
 
-    /// The replies that may still arrive from this URL, for a device with that time-out. The run was over by `ended`.
-    modbus::Unanswered unanswered(const Endpoint& endpoint, Duration timeout, Instant ended) const;
+constexpr modbus::Legacy legacy_of(std::string_view stored) {
+    return stored.empty() || stored == settled ? modbus::Legacy::copy : modbus::Legacy::replies;
+}
 
-    /// `unanswered` has a count for each URL that has unanswered requests, or has no transaction ids.
-    static std::string describe_stop(const std::map<std::string, unsigned>& unanswered);
-
-private:
-    enum class Exit : std::uint8_t { unknown, crashed, stopped };
-
-    Exit exit_ = Exit::unknown;
-    std::map<std::string, unsigned> unanswered_;  ///< as given to `describe_stop`
-};
-
-}  // namespace pollgate
+}  // namespace pollgate::previous_run

@@ -1,17 +1,18 @@
 #include "daemon/polling/rests.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace pollgate {
 
-void Rests::begin(const Span& span, modbus::ReplyAction outcome, Instant now, Duration least) {
+void Rests::begin(const Span& span, modbus::ReplyAction outcome, Instant now, Instant earliest) {
     // Short at first, for a PLC that refuses while it starts up.
     constexpr Duration first_rest = 5s;
     constexpr Duration longest_rest = 25s;
     Rest& rest = rests_[span];
-    rest.outcome = outcome;
+    if (std::exchange(rest.outcome, outcome) != outcome) rest.since = now;
     rest.length = std::clamp(2 * rest.length, first_rest, longest_rest);
-    rest.until = now + std::max(rest.length, least);
+    rest.until = std::max(now + rest.length, earliest);
 }
 
 const Rests::Rest* Rests::find(const Span& span) const {

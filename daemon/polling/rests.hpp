@@ -15,12 +15,13 @@ public:
 
     struct Rest {
         modbus::ReplyAction outcome = silence;  ///< of its last try
+        Instant since;                          ///< it has had that outcome
         Instant until;
         Duration length{};  ///< zero until a try has confirmed the outcome
     };
 
-    /// Each rest is twice as long as the last, up to a limit, and never shorter than `least`.
-    void begin(const Span& span, modbus::ReplyAction outcome, Instant now, Duration least = {});
+    /// Each rest is twice as long as the last, up to a limit, and never ends before `earliest`.
+    void begin(const Span& span, modbus::ReplyAction outcome, Instant now, Instant earliest = {});
     /// The request may be one that gets no reply, and is tried on its own before a scan depends on it.
     void suspect(const Span& span) { rests_[span] = {}; }
     void end(const Span& span) { rests_.erase(span); }

@@ -19,6 +19,10 @@ std::string cause_with_span(const Transaction& transaction) {
 Scan::Scan(Engine& engine, const std::vector<TagId>& tags, modbus::Holes holes)
     : engine_(engine), slots_(tags.size()), holes_(std::move(holes)), reads_({}, {}) {
     renumber(tags);
+    // The holes may have been found before a reload.
+    for (const modbus::Block& block : holes_.is_empty() ? std::vector<modbus::Block>{} : modbus::plan_scan(engine.plant(), tags).blocks) {
+        if (block.middle && holes_.splits(block.span) && !holes_.avoids_gaps) split_.insert(block.span);
+    }
     plan_anew({});
     std::uint32_t words = 0;
     for (std::size_t i = 0; i < slots_.size(); ++i) {
@@ -47,11 +51,28 @@ void Scan::choose(std::size_t index) {
     chosen_[index] ? reads_.choose_tag(index) : engine_.postpone(slots_[index].tag);
 }
 
-bool Scan::choose_wanted() {
-    if (wanted_.empty()) return false;
+bool Scan::has_unchecked_gap(std::size_t block) const {
+    return plan().blocks[block].last_run && !holes_.checked_gaps.contains(plan().blocks[block].span);
+}
+
+void Scan::choose_none() {
     reads_.choose_all(false);
     chosen_.assign(slots_.size(), false);
+    reported_ = 0;
+}
+
+/// The other tags of the same requests are taken too, so that no part of a reply is thrown away. An input is never read
+/// without the other inputs, since a computed tag would mix two scans.
+bool Scan::choose_wanted() {
+    if (wanted_.empty()) return false;
+    choose_none();
     for (const std::size_t index : std::exchange(wanted_, {})) choose(index);
+    const auto is_read_anyway = [](const Transaction* each) { return each->stage == Transaction::Stage::waiting; };
+    for (std::size_t i = 0; i < slots_.size(); ++i) {
+        if (chosen_[i] || !std::ranges::all_of(reads_.transactions_of(i), is_read_anyway)) continue;
+        if (engine_.is_input(slots_[i].tag)) return choose_all();
+        chosen_[i] = true;
+    }
     return reads_.any_chosen();
 }
 
@@ -80,13 +101,14 @@ bool Scan::doubts_a_guard() const {
 void Scan::outdate_doubted_guards() {
     for (const std::size_t guard : guards_) {
         // As of the time of its request, so that the reply is still taken if the pass does end.
-        const Instant asked = reads_.transactions_of(guard).front()->first_sent;
+        const Instant asked = reads_.transactions_of(guard).front()->tries.first_sent;
         if (doubts(guard)) engine_.outdate(slots_[guard].tag, "its latest reply was not good", asked);
     }
 }
 
 bool Scan::choose_all() {
     wanted_.clear();
+    reported_ = 0;
     const bool all = rests_.all().empty();
     reads_.choose_all(all);
     chosen_.assign(all ? 0 : slots_.size(), false);
@@ -96,23 +118,46 @@ bool Scan::choose_all() {
 
 bool Scan::is_pass_clean() { return std::ranges::none_of(batch().transactions, &Transaction::lacks_result); }
 
-void Scan::report(bool device_answers, Instant now) {
+bool Scan::is_complete(std::size_t index) const {
+    const auto is_unchecked = [this](const Place& place) { return has_unchecked_gap(place.block); };
+    return std::ranges::all_of(reads_.transactions_of(index), &Transaction::succeeded) &&
+           std::ranges::none_of(plan().places_of(index), is_unchecked) &&
+           reads_.is_whole(index, engine_.plant().tags[slots_[index].tag]);
+}
+
+void Scan::report_so_far() {
+    if (std::exchange(reported_, batch().next) == batch().next) return;
+    if (chosen_.empty()) chosen_.assign(slots_.size(), true);
+    const auto is_due = [this](std::size_t i) { return chosen_[i] && is_complete(i); };
+    const auto holds_back = [&](std::size_t guard) { return chosen_[guard] && !is_due(guard); };
+    if (std::ranges::any_of(guards_, holds_back)) return;
+    bool any = false;
+    guards_first([&](std::size_t i) {
+        if (!is_due(i)) return;
+        report_reading(i);
+        chosen_[i] = false;
+        any = true;
+    });
+    for (std::size_t i = 0; any && i < slots_.size(); ++i) {
+        if (chosen_[i]) engine_.postpone(slots_[i].tag);
+    }
+}
+
+void Scan::report(Instant now) {
     postponed_.clear();
     const bool clean = is_pass_clean();
-    const auto report_slot = [&](std::size_t i, bool too_early) {
+    bool guard_follows = false;
+    guards_first([&](std::size_t i) {
+        const bool is_guard = slots_[i].is_guard;
         // A request that fails will rest for all of its tags, also for those that this pass did not choose.
         if (!clean && std::ranges::any_of(reads_.transactions_of(i), &Transaction::lacks_result)) {
-            return report_trouble(i, device_answers, now);
+            report_trouble(i, now);
+        } else if (chosen_.empty() || chosen_[i]) {
+            guard_follows && !is_guard ? postpone(i) : report_reading(i);
         }
-        if (chosen_.empty() || chosen_[i]) too_early ? postpone(i) : report_reading(i);
-    };
-    // The engine must know what the guards say in this scan before it takes the other readings.
-    for (const std::size_t guard : guards_) report_slot(guard, false);
-    const bool guard_follows = !postponed_.empty();
-    for (std::size_t i = 0; i < slots_.size(); ++i) {
-        if (!slots_[i].is_guard) report_slot(i, guard_follows);
-    }
-    if (device_answers && batch().failed != nullptr) rests_.suspect(span_of(batch().failed->request));
+        if (is_guard) guard_follows = !postponed_.empty();
+    });
+    if (batch().failed != nullptr) rests_.suspect(span_of(batch().failed->request));
 }
 
 void Scan::report_reading(std::size_t index) {
@@ -146,29 +191,33 @@ void Scan::take_words(std::size_t index, std::span<const std::uint16_t> words, c
     slot.has_words = true;
 }
 
-void Scan::report_trouble(std::size_t index, bool device_answers, Instant now) {
+void Scan::report_trouble(std::size_t index, Instant now) {
     const TagId tag = slots_[index].tag;
     const auto places = plan().places_of(index);
     for (const Transaction* transaction : reads_.transactions_of(index)) {
         if (!transaction->has_failed()) continue;
         const modbus::Reply& reply = transaction->reply;
         const ReplyAction action = action_for(reply);
-        if (transaction == batch().failed && device_answers) {
-            return engine_.outdate(tag, cause_with_span(*transaction), transaction->first_sent);
-        }
-        if (!device_answered(action)) continue;
+        const Instant asked = transaction->tries.first_sent;
+        if (transaction == batch().failed) return engine_.outdate(tag, cause_with_span(*transaction), asked);
+        const bool is_damaged = reply.fault == modbus::Fault::damaged;
+        if (!device_answered(action) && !is_damaged) continue;
         const Span span = span_of(transaction->request);
         const auto fills_it = [&](const Place& place) {
             return plan().blocks[place.block].span == span && place.count == span.count;
         };
         // The refusal may be for another tag's address.
         if (action == ReplyAction::split && std::ranges::none_of(places, fills_it)) continue;
-        engine_.unreadable(tag, code_of(action),
-                           action == ReplyAction::split ? modbus::with_address_advice(reply.cause, span) : reply.cause,
-                           reply.arrived);
-        const Rests::Rest* rest = rests_.find(span);
-        if (rest == nullptr || rest->outcome != action) rests_.begin(span, action, now);
-        return;
+        if (const Rests::Rest* rest = rests_.find(span); rest == nullptr || rest->outcome != action) {
+            rests_.begin(span, action, now);
+        }
+        const std::string cause =
+            action == ReplyAction::split ? modbus::with_address_advice(reply.cause, span) : cause_with_span(*transaction);
+        // Noise and a busy device usually pass.
+        if (!is_final(action) && now < rests_.find(span)->since + device().hard_error_after) {
+            return engine_.outdate(tag, cause, asked);
+        }
+        return engine_.unreadable(tag, is_damaged ? Code::comm_failure : code_of(action), cause, reply.arrived);
     }
     postpone(index);
 }
@@ -176,13 +225,6 @@ void Scan::report_trouble(std::size_t index, bool device_answers, Instant now) {
 void Scan::postpone(std::size_t index) {
     engine_.postpone(slots_[index].tag);
     postponed_.push_back(index);
-}
-
-void Scan::report_apart(TagId tag, std::span<const std::uint16_t> words, const ReadTime& when) {
-    const std::size_t index = index_of(tag);
-    take_words(index, words, when);
-    // It shows a value now, which would go stale while its request rests.
-    for (const Place& place : plan().places_of(index)) rests_.end(plan().blocks[place.block].span);
 }
 
 std::vector<std::uint16_t> Scan::words(TagId tag) const {

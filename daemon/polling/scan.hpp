@@ -3,6 +3,7 @@
 
 #include <set>
 
+#include "daemon/polling/gap_check.hpp"
 #include "daemon/polling/planned_reads.hpp"
 #include "daemon/polling/rests.hpp"
 #include "decode/engine/engine.hpp"
@@ -43,10 +44,20 @@ public:
     void want(TagId tag) { wanted_.insert(index_of(tag)); }
     /// Chooses the tags that are wanted. False if there is none.
     bool choose_wanted();
-    /// Tells the engine what the pass found. `device_answers` says that the device is there, even if a request failed.
-    void report(bool device_answers, Instant now);
-    /// Takes a reading that was made outside the scan, as a read-back is.
-    void report_apart(TagId tag, std::span<const std::uint16_t> words, const ReadTime& when);
+    /// Tells the engine what the pass under way has read, and postpones the rest.
+    void report_so_far();
+    /// Tells the engine what the pass found. The device is there, even if a request failed.
+    void report(Instant now);
+
+    // For what is read outside the passes.
+
+    /// The requests by which the tag is polled.
+    modbus::Plan plan_for(TagId tag) const;
+    /// Takes the tags that lie wholly in the block at the start of this span. False if there is no such block.
+    bool report_block(const Span& span, const modbus::Reply& reply);
+    void report_tag(TagId tag, std::span<const std::uint16_t> words, const ReadTime& when);
+    /// Short reads at its tags' addresses, the most promising first.
+    std::vector<Span> test_reads() const;
 
     std::vector<std::uint16_t> words(TagId tag) const;
     std::vector<TagId> tags() const;
@@ -57,8 +68,17 @@ public:
 
     /// After `report`. Plans anew if the pass taught something, and chooses what is still unread or unproven.
     NextPass choose_next(Instant now);
-    /// Takes the outcome of trying requests that rested. True if a scan now has something new to read.
-    bool learn_from_trial(const modbus::Batch& trial, Instant now);
+    /// The requests whose rest is over. Those that scans do not leave out need no trial, and their tags are wanted.
+    std::vector<Span> choose_trial(Instant now);
+    /// Takes the outcome of a trial. A silent request rests until `next_try` at least. True if a scan now has something
+    /// new to read.
+    bool learn_from_trial(const modbus::Batch& trial, Instant now, Instant next_try);
+    /// The request is no longer planned, but is tried whole again after each rest.
+    bool was_split(const Span& span) const { return split_.contains(span); }
+    /// For a block that the pass has read, and whose values do not count until its gap is checked.
+    std::optional<GapCheck> next_gap_check() const;
+    void gap_was_checked(const Span& span) { holes_.checked_gaps.insert(span); }
+    void stop_bridging_gaps(Instant now);
     /// The device failed, so its silence has taught nothing, and it may come back with another program.
     void end_rests();
 
@@ -76,9 +96,20 @@ private:
     bool is_pass_clean();
     bool doubts(std::size_t guard) const;
     bool is_left_out(std::size_t index) const;
+    bool has_unchecked_gap(std::size_t block) const;
+    bool is_complete(std::size_t index) const;
+    /// The slots, with the guards first. The engine must know what they say before it takes the other readings.
+    template <typename Visit>
+    void guards_first(Visit visit) const {
+        std::ranges::for_each(guards_, visit);
+        for (std::size_t i = 0; i < slots_.size(); ++i) {
+            if (!slots_[i].is_guard) visit(i);
+        }
+    }
+    void choose_none();
     void choose(std::size_t index);
     void report_reading(std::size_t index);
-    void report_trouble(std::size_t index, bool device_answers, Instant now);
+    void report_trouble(std::size_t index, Instant now);
     void postpone(std::size_t index);
     void take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when);
     std::size_t index_of(TagId tag) const;
@@ -88,19 +119,22 @@ private:
     void log_holes_found();
     void plan_anew(Instant now);
     void forget_holes();
-    void split_silent(const modbus::Transaction& silent, Instant now);
+    void note_split(const Span& span);
+    void split_silent(const modbus::Transaction& silent, Instant now, Instant next_try);
 
     Engine& engine_;
     std::vector<Slot> slots_;          ///< by rising tag id
     std::vector<std::size_t> guards_;  ///< into `slots_`
     std::vector<std::uint16_t> words_;
     std::vector<std::size_t> postponed_;  ///< the slots that the next pass is to read
-    std::set<std::size_t> wanted_;        ///< the slots that a write has outdated
-    std::vector<bool> chosen_;            ///< by slot, for this pass; empty if all are
+    std::set<std::size_t> wanted_;        ///< the slots to read before their period is over
+    std::vector<bool> chosen_;            ///< by slot: what this pass has yet to report; empty if all
+    std::size_t reported_ = 0;            ///< `Batch::next` at the last `report_so_far`
 
     modbus::Holes holes_;
     PlannedReads reads_;
     Rests rests_;
+    std::set<Span> split_;
     std::string first_refusal_;  ///< what began the search for holes that is under way
 };
 

@@ -12,19 +12,29 @@ using modbus::ReplyAction;
 using modbus::Transaction;
 
 void Scan::plan_anew(Instant now) {
-    reads_ = PlannedReads(device().access, modbus::plan_scan(engine_.plant(), tags(), device().packing, holes_));
-    std::set<Span> wanted(plan().parted.begin(), plan().parted.end());
-    for (const Span& span : wanted) {
+    reads_ = PlannedReads(device().access, modbus::plan_scan(engine_.plant(), tags(), holes_));
+    std::set<Span> planned;
+    for (const modbus::Block& block : plan().blocks) planned.insert(block.span);
+    split_.insert(plan().parted.begin(), plan().parted.end());
+    std::erase_if(split_, [&](const Span& span) { return !holes_.splits(span) || planned.contains(span); });
+    for (const Span& span : split_) {
         if (rests_.find(span) == nullptr) rests_.begin(span, ReplyAction::split, now);
     }
-    for (const modbus::Block& block : plan().blocks) wanted.insert(block.span);
-    rests_.end_if([&wanted](const Span& span) { return !wanted.contains(span); });
+    rests_.end_if([&](const Span& span) { return !planned.contains(span) && !was_split(span); });
+}
+
+/// Only the request that the search for a hole began with is tried whole again.
+void Scan::note_split(const Span& span) {
+    if (std::ranges::any_of(split_, [&span](const Span& wider) { return wider.overlaps(span); })) return;
+    split_.insert(span);
+    rests_.end(span);
 }
 
 /// The device has a new program, or had not started yet, so its other holes may have closed too. A silent one costs too
 /// much to find again.
 void Scan::forget_holes() {
     const modbus::Holes before = std::exchange(holes_, {});
+    holes_.avoids_gaps = before.avoids_gaps;
     rests_.end_if([this](const Span& span) { return rests_.find(span)->outcome != Rests::silence; });
     for (const auto& [span, rest] : rests_.all()) {
         holes_.cut(span.table, span.first);
@@ -68,6 +78,7 @@ void Scan::note_refusal(const Transaction& refused) {
     log::write(LogLevel::debug, {.device = device().name},
                fmt::format("{}: {}; trying smaller requests", device().name, cause));
     if (first_refusal_.empty()) first_refusal_ = cause;
+    note_split(span_of(refused.request));
 }
 
 void Scan::log_holes_found() {
@@ -83,8 +94,7 @@ Scan::NextPass Scan::choose_next(Instant now) {
     if (!learned) log_holes_found();
     if (!learned && postponed_.empty()) return NextPass::none;
 
-    reads_.choose_all(false);
-    chosen_.assign(slots_.size(), false);
+    choose_none();
     for (const std::size_t index : postponed_) choose(index);
     for (std::size_t i = 0; learned && i < plan().blocks.size(); ++i) {
         const modbus::Block& block = plan().blocks[i];
@@ -95,7 +105,23 @@ Scan::NextPass Scan::choose_next(Instant now) {
     return clean && !learned ? NextPass::repeat : NextPass::search;
 }
 
-bool Scan::learn_from_trial(const modbus::Batch& trial, Instant now) {
+std::vector<Span> Scan::choose_trial(Instant now) {
+    std::vector<Span> spans;
+    for (const Span& span : rests_.due(now)) {
+        if (rests_.is_left_out(span)) {
+            spans.push_back(span);
+            continue;
+        }
+        rests_.begin(span, rests_.find(span)->outcome, now);
+        const auto lies_in_it = [&](const modbus::Place& place) { return plan().blocks[place.block].span == span; };
+        for (std::size_t i = 0; i < slots_.size(); ++i) {
+            if (std::ranges::any_of(plan().places_of(i), lies_in_it)) wanted_.insert(i);
+        }
+    }
+    return spans;
+}
+
+bool Scan::learn_from_trial(const modbus::Batch& trial, Instant now, Instant next_try) {
     bool news = false;
     bool map_changed = false;
     for (const Transaction& transaction : trial.transactions) {
@@ -103,16 +129,16 @@ bool Scan::learn_from_trial(const modbus::Batch& trial, Instant now) {
         const Rests::Rest* rest = rests_.find(span);
         if (rest == nullptr || transaction.stage != Transaction::Stage::ended || &transaction == trial.failed) continue;
         const ReplyAction action = action_for(transaction.reply);
-        const bool parted = std::ranges::find(plan().parted, span) != plan().parted.end();
-        if (action == rest->outcome || (parted && action != ReplyAction::accept)) {
-            rests_.begin(span, action, now);
+        if (action == rest->outcome || (was_split(span) && action != ReplyAction::accept)) {
+            rests_.begin(span, rest->outcome, now);
             continue;
         }
         news = true;
-        map_changed = map_changed || (action == ReplyAction::accept && (parted || holes_.was_refused(span)));
-        rests_.end(span);
+        map_changed = map_changed || (action == ReplyAction::accept && (was_split(span) || holes_.was_refused(span)));
+        rests_.end_if([&span](const Span& part) { return span.contains(part); });
+        split_.erase(span);
     }
-    if (trial.failed != nullptr) split_silent(*trial.failed, now);
+    if (trial.failed != nullptr) split_silent(*trial.failed, now, next_try);
     if (map_changed) {
         forget_holes();
         plan_anew(now);
@@ -122,23 +148,20 @@ bool Scan::learn_from_trial(const modbus::Batch& trial, Instant now) {
 
 /// Each try of a silent request costs a time-out. So it is cut in two, and the halves never merge with their
 /// neighbours.
-void Scan::split_silent(const Transaction& silent, Instant now) {
+void Scan::split_silent(const Transaction& silent, Instant now, Instant next_try) {
     const Span span = span_of(silent.request);
-    const auto block = std::ranges::find(plan().blocks, span, &modbus::Block::span);
     const Rests::Rest* rest = rests_.find(span);
     if (rest == nullptr) return;
-    if (block != plan().blocks.end() && rest->outcome != Rests::silence) return rests_.suspect(span);
+    if (was_split(span)) return rests_.begin(span, ReplyAction::split, now, next_try);
+    if (rest->outcome != Rests::silence) return rests_.suspect(span);
 
-    // The silent requests together take at most a fifth of the time.
-    const auto silent_ones =
-        std::ranges::count(rests_.all(), Rests::silence, [](const auto& each) { return each.second.outcome; });
-    rests_.begin(span, Rests::silence, now, 4 * device().access.timeout * silent_ones);
-    if (block == plan().blocks.end()) return;
-
+    rests_.begin(span, Rests::silence, now, next_try);
+    const auto block = std::ranges::find(plan().blocks, span, &modbus::Block::span);
     holes_.cut(span.table, span.first);
     holes_.cut(span.table, span.end());
     if (block->middle) {
         holes_.cut(span.table, *block->middle);
+        note_split(span);
     } else {
         holes_.refused(span);
     }
@@ -154,7 +177,26 @@ void Scan::split_silent(const Transaction& silent, Instant now) {
 }
 
 void Scan::end_rests() {
-    rests_.end_if([this](const Span& span) { return std::ranges::find(plan().parted, span) == plan().parted.end(); });
+    rests_.end_if([this](const Span& span) { return !was_split(span); });
+}
+
+std::optional<GapCheck> Scan::next_gap_check() const {
+    for (std::size_t i = 0; i < plan().blocks.size(); ++i) {
+        const Transaction& read = reads_.of_block(i);
+        if (has_unchecked_gap(i) && read.succeeded()) return GapCheck(plan().blocks[i], read.reply.words);
+    }
+    return std::nullopt;
+}
+
+void Scan::stop_bridging_gaps(Instant now) {
+    const auto has_gap = [this](const modbus::Place& place) { return plan().blocks[place.block].last_run.has_value(); };
+    for (std::size_t i = 0; i < slots_.size(); ++i) {
+        if (std::ranges::none_of(plan().places_of(i), has_gap)) continue;
+        engine_.outdate(slots_[i].tag, "its register may have moved up in a long read", now);
+    }
+    holes_ = {};
+    holes_.avoids_gaps = true;
+    plan_anew(now);
 }
 
 }  // namespace pollgate

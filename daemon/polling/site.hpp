@@ -3,7 +3,6 @@
 
 #include <map>
 
-#include "daemon/polling/previous_run.hpp"
 #include "decode/engine/engine.hpp"
 #include "drivers/modbus/client/client.hpp"
 
@@ -11,8 +10,8 @@ namespace pollgate {
 
 class Site {
 public:
-    Site(Loop& its_loop, Engine& its_engine, Task its_settle, PreviousRun previous)
-        : loop(its_loop), engine(its_engine), settle(std::move(its_settle)), previous_run_(std::move(previous)) {}
+    Site(Loop& its_loop, Engine& its_engine, Task its_settle, modbus::Legacy legacy)
+        : loop(its_loop), engine(its_engine), settle(std::move(its_settle)), legacy_(legacy) {}
 
     /// The reference is valid until the client is abandoned and `forget_abandoned_clients` is called.
     modbus::Client& client(const Endpoint& endpoint, const Access& access);
@@ -21,17 +20,18 @@ public:
     /// A client that still expects late replies is kept, since a later reload may want it again.
     void forget_abandoned_clients();
 
-    /// For the next run's `PreviousRun`.
-    std::string describe_stop();
+    // Of any connection.
+    bool has_request_in_flight() const;
+    bool expects_reply() const;
 
     Loop& loop;
     Engine& engine;
     Task settle;  ///< settles the engine, and feeds the sinks
 
 private:
-    PreviousRun previous_run_;
+    modbus::Legacy legacy_;  ///< of the previous run
     Instant started_ = steady_now();
-    modbus::Unanswered left_behind_;                 ///< on the clients that were retired
+    Instant left_behind_until_;  ///< replies may come for the clients that were retired
     std::map<std::string, modbus::Client> clients_;  ///< by URL
 };
 

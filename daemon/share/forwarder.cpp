@@ -153,20 +153,19 @@ void Forwarder::submit(Waiters::iterator first, const Route& route) {
                                                  {.access = route.access,
                                                   .transactions = {{first->order.request}},
                                                   .done = [this] { ended(); },
-                                                  .forwarded = true,
+                                                  .purpose = modbus::Batch::Purpose::share,
                                                   .not_after = first->order.not_after}});
     current_->waiters.splice(current_->waiters.end(), waiting_, first);
     for (auto next = waiting_.begin(); next != waiting_.end();) {
         const auto other = next++;
         if (current_->answers(other->order)) current_->waiters.splice(current_->waiters.end(), waiting_, other);
     }
-    history_.recall_last_reply(current_->batch, steady_now());
     route.client->submit(current_->batch);
 }
 
 void Forwarder::ended() {
     const auto current = std::move(current_);
-    history_.note(current->batch, steady_now());
+    history_.note(current->batch, current->client->connection().silence_budget(), steady_now());
     const Outcome outcome = outcome_of(current->batch);
     const modbus::Reply& reply = outcome.reply;
     if (reply.fault != modbus::Fault::unreachable) {

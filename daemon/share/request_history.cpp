@@ -2,17 +2,16 @@
 
 #include <algorithm>
 
-#include "drivers/modbus/client/late_replies.hpp"
 #include "drivers/modbus/protocol/reply_action.hpp"
 
 namespace pollgate::share {
 namespace {
 
-/// After an unanswered request, the polls and other requests get the connection for this many times as long as it took.
-constexpr int repayment = 4;
+/// Losses on a bad line are not the clients' doing, so a silence holds them back for at most this many times its length.
+constexpr int longest_repayment = 60;
 
 /// This many requests may go unanswered before any is held back, so that a client's retry reaches the device.
-constexpr int free_silences = 3;
+constexpr unsigned free_silences = 3;
 
 /// After so many silences, a unit that is not polled counts as dead.
 constexpr unsigned dead_after = 3;
@@ -24,7 +23,7 @@ constexpr Duration suspect_for = 1min;
 Duration cost_of(const modbus::Batch& batch) {
     const modbus::Transaction& transaction = batch.transactions.front();
     if (transaction.reply.fault == modbus::Fault::exception) return batch.occupied;
-    return batch.occupied + (transaction.excused ? 2 : 1) * batch.access.connect_delay;
+    return batch.occupied + (transaction.tries.excused > 0 ? 2 : 1) * batch.access.connect_delay;
 }
 
 }  // namespace
@@ -35,7 +34,7 @@ RequestHistory::Key RequestHistory::key_of(std::uint8_t unit, const modbus::Requ
 
 std::optional<Refusal> RequestHistory::hold_back(const Access& access, const modbus::Request& request, bool online,
                                                  Instant now) const {
-    const auto owes_more_than = [&](int silences) { return paid_until_ > now + silences * repayment * access.timeout; };
+    const auto owes_more_than = [&](unsigned silences) { return now < paid_until_ && silences_ > silences; };
     if (!owes_more_than(free_silences)) return std::nullopt;
 
     const auto last = requests_.find(key_of(access.unit_id, request));
@@ -52,21 +51,11 @@ std::optional<Refusal> RequestHistory::hold_back(const Access& access, const mod
                    "too many recent requests got no reply, so new ones are refused for a while"};
 }
 
-void RequestHistory::recall_last_reply(modbus::Batch& batch, Instant now) const {
-    modbus::Transaction& transaction = batch.transactions.front();
-    if (is_raw(transaction.request.function) || is_write(transaction.request)) return;
-    const auto last = requests_.find(key_of(batch.access.unit_id, transaction.request));
-    if (last == requests_.end() || now - last->second.at > modbus::reply_window(batch.access.timeout)) return;
-    transaction.last_digest = last->second.digest;
-    transaction.reply.round_trip = last->second.round_trip;
-}
-
-void RequestHistory::note(const modbus::Batch& batch, Instant now) {
+void RequestHistory::note(const modbus::Batch& batch, modbus::SilenceBudget& budget, Instant now) {
     const modbus::Transaction& transaction = batch.transactions.front();
     if (transaction.reply.fault == modbus::Fault::unreachable) return;
     const bool answered = device_answered(action_for(transaction.reply));
-    requests_[key_of(batch.access.unit_id, transaction.request)] = {now, answered, transaction.last_digest,
-                                                                    transaction.reply.round_trip};
+    requests_[key_of(batch.access.unit_id, transaction.request)] = {now, answered};
     if (requests_.size() > most_requests) {
         requests_.erase(std::ranges::min_element(requests_, {}, [](const auto& each) { return each.second.at; }));
     }
@@ -75,7 +64,9 @@ void RequestHistory::note(const modbus::Batch& batch, Instant now) {
     unit.silences_in_a_row = answered ? 0 : unit.silences_in_a_row + 1;
     if (answered) return;
     unit.suspect_until = now + suspect_for;
-    paid_until_ = std::max(paid_until_, now) + repayment * cost_of(batch);
+    silences_ = now < paid_until_ ? silences_ + 1 : 1;
+    const Duration cost = cost_of(batch);
+    paid_until_ = std::max(paid_until_, budget.charge(cost, now, now + longest_repayment * cost));
 }
 
 void RequestHistory::forget(std::uint8_t unit) {

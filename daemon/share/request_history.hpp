@@ -6,11 +6,12 @@
 
 #include "daemon/share/refusal.hpp"
 #include "drivers/modbus/client/batch.hpp"
+#include "drivers/modbus/client/silence_budget.hpp"
 
 namespace pollgate::share {
 
-/// Each unanswered request holds the connection for a time-out. After the first few, such requests may use a fifth of
-/// the time. While they have used more, only a request that is likely to be answered goes out.
+/// Each unanswered request holds the connection for a time-out. After a few in a row, and until the connection's
+/// budget has paid for them, only a request that is likely to be answered goes out.
 class RequestHistory {
 public:
     static constexpr std::size_t most_requests = 1024;  ///< the oldest makes room
@@ -19,12 +20,8 @@ public:
     std::optional<Refusal> hold_back(const Access& access, const modbus::Request& request, bool online,
                                      Instant now) const;
 
-    /// A poll runs again as the same transaction, and the connection compares its reply with the one before. This
-    /// gives the same to a read that clients repeat.
-    void recall_last_reply(modbus::Batch& batch, Instant now) const;
-
     /// For a batch of one transaction that has ended.
-    void note(const modbus::Batch& batch, Instant now);
+    void note(const modbus::Batch& batch, modbus::SilenceBudget& budget, Instant now);
     /// The unit is back after an outage, which explains its silences.
     void forget(std::uint8_t unit);
 
@@ -34,8 +31,6 @@ private:
     struct LastTry {
         Instant at;
         bool answered = false;
-        std::size_t digest = 0;
-        Duration round_trip{};
     };
     struct UnitHistory {
         bool has_answered = false;
@@ -47,7 +42,8 @@ private:
 
     std::map<Key, LastTry> requests_;
     std::map<std::uint8_t, UnitHistory> units_;
-    Instant paid_until_;  ///< when the silences so far will have been a fifth of the time
+    Instant paid_until_;     ///< when the budget will have paid for the last silence
+    unsigned silences_ = 0;  ///< since it had last paid for all
 };
 
 }  // namespace pollgate::share

@@ -104,12 +104,15 @@ void Engine::device_answered(DeviceId device, Moment now) {
     if (state != DeviceState::online && is_polled(state)) state_->enter(device, DeviceState::online, now);
 }
 
-void Engine::device_failed(DeviceId device, std::string cause, Moment now) {
+void Engine::device_failed(DeviceId device, std::string cause, Moment now, std::optional<Moment> began) {
     const DeviceState state = status(device).state;
     if (!is_polled(state)) return;
     state_->devices[device].status.error = std::move(cause);
     if (state == DeviceState::online || state == DeviceState::connecting) {
+        DeviceStatus& status = state_->devices[device].status;
+        const Moment since = began && began->steady >= status.since.steady ? *began : now;
         state_->enter(device, DeviceState::comm_error, now);
+        status.since = status.outage_began = since;
     }
 }
 

@@ -50,6 +50,8 @@ const Published& Engine::published(TagId tag) const { return state_->tags[tag].p
 const TagTimes& Engine::times(TagId tag) const { return *state_->tags[tag].times; }
 WallTime Engine::last_changed(TagId tag) const { return state_->tags[tag].changed; }
 
+bool Engine::is_input(TagId tag) const { return !state_->dependencies[tag]->dependents.empty(); }
+
 bool Engine::has_current_reading(TagId tag) const {
     return state_->evidence[tag].has_reading() && !state_->tags[tag].pipeline.disconnected;
 }

@@ -36,8 +36,9 @@ public:
 
     /// The device answered a request, if only with an exception about the request itself.
     void device_answered(DeviceId device, Moment now);
-    /// A request failed after its retries. `cause` is for the log: "no reply in 1s".
-    void device_failed(DeviceId device, std::string cause, Moment now);
+    /// A request failed after its retries. `cause` is for the log: "no reply in 1s". `began` dates a new outage
+    /// back.
+    void device_failed(DeviceId device, std::string cause, Moment now, std::optional<Moment> began = {});
     void device_uses_backup(DeviceId device, bool backup, Moment now);
 
     /// At most once for a tag between two calls of `settle`. False if it is ignored, because a newer one is known.
@@ -108,6 +109,8 @@ public:
     const TagTimes& times(TagId tag) const;
     /// When it was last read or worked out, with any result. None if it never was.
     std::optional<WallTime> last_read(TagId tag) const;
+    /// Whether a computed tag or a total is made from it.
+    bool is_input(TagId tag) const;
     /// Whether its last reading is still valid: nothing has outdated it, and it is not too old.
     bool has_current_reading(TagId tag) const;
     /// When its sample last differed from the one before. A heartbeat does not count.

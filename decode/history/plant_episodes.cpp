@@ -19,7 +19,8 @@ void track_device(EpisodeTracker& tracker, const Engine& engine, DeviceId device
     const Quality quality = quality_of(status.state);
     const char* choice = status.state == DeviceState::off ? "the device is switched off" : "the device is simulated";
     Trouble trouble{quality, std::string(name(status.state)), failing ? status.error : choice};
-    if (failing) return tracker.fail(subject, severity_of(quality), std::move(trouble), now);
+    const Moment began = status.state == DeviceState::comm_error ? status.since : now;
+    if (failing) return tracker.fail(subject, severity_of(quality), std::move(trouble), began);
     tracker.begin_apart(subject, std::move(trouble), now);
 }
 

@@ -94,11 +94,17 @@ struct Access {
     bool operator==(const Access&) const = default;
 };
 
+/// `url` is the device's own or its backup.
+inline bool has_transaction_ids(const Endpoint& url, const Access& access) {
+    return frame_format(url.transport) == FrameFormat::mbap && access.check_transaction_id;
+}
+
 struct DeviceSpec {
     std::string name;
     Access access;
     Packing packing;
     Duration poll = 1s;
+    Duration max_age{};  ///< zero if it is not set
     Duration hard_error_after = 5s;
     bool enabled = true;
     bool simulate = false;

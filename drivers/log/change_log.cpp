@@ -42,7 +42,8 @@ ChangeLog::ChangeLog(Loop& loop, const Engine& engine)
 
 void ChangeLog::deliver(const Changes& changes) {
     const Plant& plant = engine_.plant();
-    const Instant now = changes.when.steady;
+    // A reading has the time of its reply, which may be earlier than that of the changes before it.
+    const Instant now = latest_ = std::max(latest_, changes.when.steady);
     for (const auto& change : changes.devices) device_changed(change, now);
     for (std::span rest(changes.tags); !rest.empty();) {
         const TagId end = plant.devices[plant.tags[rest.front().tag].device].end_tag;

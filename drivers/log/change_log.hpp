@@ -57,6 +57,7 @@ private:
     std::vector<Logged> logged_;
     /// By the device's name, so that an outage keeps its start over a reload that changes the device.
     std::map<std::string, Instant> failing_since_;
+    Instant latest_;  ///< the time of the latest changes
     FlappingLog flapping_;
 };
 

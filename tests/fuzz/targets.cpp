@@ -126,7 +126,7 @@ void modbus_reply(std::string_view bytes) {
     const std::size_t at_once = pick(bytes, 40) + 1;
     const std::vector<std::uint8_t> stream(bytes.begin(), bytes.end());
 
-    Connection connection(access.url, access.driver);
+    Connection connection(access.url);
     Batch batch{access, {{request}, {request}}};
     Moment now{Instant(1h)};
     connection.submit(batch, now.steady);

@@ -40,7 +40,7 @@ void World::start(const std::string& toml) {
     const Config config = parse_config(toml, "simulated.toml");
     ++runs_;
     for (Line& line : lines) line.run = runs_;
-    runtime_.emplace(loop_, config.plant, 1, PreviousRun(std::exchange(run_record_, PreviousRun::running)), [] {});
+    runtime_.emplace(loop_, config.plant, 1, std::exchange(legacy_, modbus::Legacy::replies), [] {});
     if (!config.gateway.shares.empty()) share_.emplace(loop_, *runtime_, config.gateway.shares.front());
     runtime_->deliver_to({this});
     runtime_->settle();
@@ -57,7 +57,14 @@ void World::reload(const std::string& toml) {
 void World::stop() {
     trace("stop");
     share_.reset();
-    run_record_ = runtime_->stop();
+    bool has_stopped = false;
+    runtime_->stop([&](bool expects_reply) {
+        if (!expects_reply) legacy_ = modbus::Legacy::copy;
+        has_stopped = true;
+    });
+    is_stopping_ = true;
+    while (!has_stopped) run_next_event();
+    is_stopping_ = false;
     runtime_.reset();
 }
 

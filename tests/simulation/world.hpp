@@ -33,7 +33,7 @@ public:
     void crash();
     void run_for(Duration length);
 
-    bool is_running() const { return runtime_.has_value(); }
+    bool is_running() const { return runtime_ && !is_stopping_; }
     Runtime& runtime() { return *runtime_; }
     const Engine& engine() const { return runtime_->engine(); }
     /// That of the configuration's first [[share]]. It has no port: clients call it.
@@ -51,7 +51,8 @@ private:
     std::optional<share::Share> share_;
     std::uint64_t peers_ = 0;
     std::uint64_t runs_ = 0;
-    std::string run_record_ = PreviousRun::describe_stop({});
+    modbus::Legacy legacy_ = modbus::Legacy::copy;
+    bool is_stopping_ = false;
 };
 
 }  // namespace pollgate::simulation

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "decode/model/plant.hpp"
@@ -14,17 +15,26 @@ namespace pollgate::modbus {
 struct Transaction {
     enum class Stage : std::uint8_t { left_out, waiting, sent, ended };
 
+    /// What has happened since its batch was submitted.
+    struct Tries {
+        std::uint64_t number = 0;  ///< unique on the connection; 0 until the request is first sent
+        Instant first_sent;
+        unsigned failures = 0;
+        unsigned excused = 0;   ///< failures that were not its fault
+        unsigned too_long = 0;  ///< failures that may be due to a lengthened request
+        unsigned dropped = 0;   ///< replies that could have been another request's
+        unsigned syncs = 0;     ///< sync reads that went ahead of it
+    };
+
     Request request;
     Stage stage = Stage::waiting;
-    Reply reply;
+    Reply reply;  ///< the latest; it stays when the batch is submitted again
+    Lengths lengths;
     bool may_span_hole = false;  ///< it joins several values, so a refusal only teaches the planner, and is no error
 
     // Kept by the connection.
-    std::uint64_t number = 0;  ///< unique on the connection; 0 until the request is first sent
-    Instant first_sent;
-    unsigned failures = 0;
-    bool excused = false;         ///< it has had the one retry that does not count
-    std::size_t last_digest = 0;  ///< of the reply that it got when it last ran
+    Tries tries;
+    std::uint16_t longest_answered = 0;  ///< the count of its longest lengthened read that got data
 
     bool succeeded() const { return stage == Stage::ended && reply.fault == Fault::none; }
     bool has_failed() const { return stage == Stage::ended && reply.fault != Fault::none; }
@@ -37,23 +47,38 @@ enum class Before : std::uint8_t { nothing, same_unit, other_unit };
 
 /// Its transactions run in their order, up to the first that the device does not answer.
 struct Batch {
+    enum class Purpose : std::uint8_t {
+        scan,
+        probe,    ///< a scan of a failed device; it has no retries, and becomes a `scan` when the device answers
+        command,  ///< goes ahead of scans
+        share,    ///< for a share's client, who does its own retrying
+        connect,  ///< it ends when the connection is open, and its one request is not sent
+    };
+
+    enum class State : std::uint8_t {
+        running,
+        last_try,        ///< its owner has given up, so there are no more retries
+        testing,         ///< a sync read is to show whether the unit is there
+        request_failed,  ///< the unit is there, but did not answer `failed`
+        unit_failed,
+    };
+
     Access access;
     std::vector<Transaction> transactions;
     std::function<void()> done;
+    std::function<void()> delayed;       ///< if set: is told when a fault on the connection has held it up
     std::function<bool()> holds_writes;  ///< if set: whether writes to its unit must now wait until it has ended
     DeviceCounters* counters = nullptr;
-    bool urgent = false;         ///< goes ahead of polls
-    bool probe = false;          ///< one request at a time and no retries, until the device has answered
-    bool in_order = false;       ///< no request goes out before the last is answered
-    bool last_try = false;       ///< its owner has given up, so there are no more retries
-    bool only_connects = false;  ///< it ends when the connection is open, and its one request is not sent
-    bool forwarded = false;      ///< for a share's client, who does its own retrying
-    Instant not_after = never;   ///< it fails unsent rather than go out later
+    Purpose purpose = Purpose::scan;
+    unsigned window = 1;        ///< how many of its requests may be in flight
+    Instant not_after = never;  ///< it fails unsent rather than go out later
 
     // How it went.
-    const Transaction* failed = nullptr;  ///< those after it are still waiting
-    bool retried = false;                 ///< a request got no reply; the hang-up of an idle connection does not count
-    Duration occupied{};                  ///< how long it held the connection
+    State state = State::running;
+    Transaction* failed = nullptr;   ///< those after it are still waiting
+    std::optional<Moment> answered;  ///< when the unit itself first replied, if only to a sync read
+    unsigned silences = 0;           ///< its requests and sync reads that the unit did not answer
+    Duration occupied{};             ///< how long it held the connection
 
     // Kept by the connection.
     std::size_t next = 0;  ///< every transaction before this one has ended or is left out
@@ -62,11 +87,19 @@ struct Batch {
 
     /// Makes it ready to be submitted, with the transactions that are waiting.
     void rewind();
-    bool has_ended() const { return failed != nullptr || next == transactions.size(); }
-    /// Null if there is none.
+    bool has_ended() const { return state > State::testing || (state != State::testing && next == transactions.size()); }
+    /// Null if there is none, or if one has failed.
     Transaction* first_waiting();
+    /// Its owner no longer wants the result.
+    void give_up();
+
+    void unit_answered(Moment when);
     /// Counts the reply of a transaction, which then ends or waits for a retry.
     void review(Transaction& transaction, Before before);
+    /// Ends the state `testing`.
+    void tested(bool unit_is_there);
+    /// Ends the batch with this fault, which befell no request of its own.
+    void fail(Reply reply);
     /// Takes back the reply of a transaction that had ended.
     void repeat(Transaction& transaction);
 

@@ -1,5 +1,6 @@
 #include "drivers/modbus/client/client.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "drivers/log/log.hpp"
@@ -16,7 +17,7 @@ Client::Client(Loop& loop, Endpoint endpoint, Driver driver)
     : loop_(loop),
       endpoint_(std::move(endpoint)),
       driver_(driver),
-      connection_(endpoint_, driver),
+      connection_(endpoint_),
       link_(make_link(loop, endpoint_, driver, [this] { wake(); })),
       timer_(loop) {}
 
@@ -25,7 +26,7 @@ void Client::configure(const Endpoint& endpoint, Driver driver) {
     endpoint_ = endpoint;
     driver_ = driver;
     connection_.closed("a reload changed the connection", now());
-    connection_.configure(endpoint, driver);
+    connection_.configure(endpoint);
     link_ = make_link(loop_, endpoint, driver, [this] { wake(); });
     wake_at(steady_now());
 }
@@ -41,8 +42,8 @@ void Client::submit(Batch& batch) {
     if (reporting_) return;
     // A write must not go into a connection that the device has closed, and without transaction ids no request may go
     // out behind bytes that are still unread. A wake-up reads first.
-    const bool writes = is_write(batch.first_waiting()->request);
-    if (batch.urgent || writes || !connection_.has_transaction_ids(batch.access)) return wake_at(now);
+    const bool may_write = batch.purpose == Batch::Purpose::command || is_write(batch.first_waiting()->request);
+    if (may_write || !has_transaction_ids(endpoint_, batch.access)) return wake_at(now);
     take_steps();
 }
 
@@ -67,25 +68,44 @@ void Client::wake() {
         connection_.received(*bytes, moment);
     }
     connection_.check_deadlines(moment);
-    report_ended();
+    report();
     take_steps();
 }
 
-void Client::report_ended() {
-    for (const std::string& trouble : connection_.take_troubles()) log::debug("{}", trouble);
-    const bool wary = connection_.is_wary(steady_now());
-    if (!std::exchange(warned_, wary) && wary) {
-        log::warning(
-            "{}: a reply came twice, or with the transaction id of another request; replies are checked more closely, "
-            "which slows polling",
-            to_string(endpoint_));
+void Client::report() {
+    const News news = connection_.take_news();
+    if (news.silence_changed) {
+        for (const Member* member : connection_.members()) {
+            if (member->silence_changed) member->silence_changed();
+        }
     }
     reporting_ = true;
     while (const Batch* batch = connection_.take_ended()) {
         const Task done = batch->done;  // it may destroy its batch
         done();
     }
+    if (news.delayed) {
+        // Each call may withdraw any batch.
+        const std::vector<Batch*>& queue = connection_.queue();
+        for (const Batch* batch : std::vector(queue)) {
+            if (std::ranges::find(queue, batch) != queue.end() && batch->delayed) Task(batch->delayed)();
+        }
+    }
+    for (const LateReply& late : news.late_replies) offer(late);
     reporting_ = false;
+    for (const Note& note : news.notes) log::write(note.level, {}, note.text);
+}
+
+void Client::offer(const LateReply& late) {
+    for (const Member* member : std::vector(connection_.members())) {
+        if (member->access.unit_id == late.unit && member->take_late && member->take_late(late)) return;
+    }
+    drop(LogLevel::warning, late, "it came too late");
+}
+
+void Client::drop(LogLevel level, const LateReply& dropped, std::string_view why) {
+    connection_.drop(level, dropped, why);
+    wake_at(steady_now());
 }
 
 void Client::take_steps() {

@@ -21,7 +21,11 @@ public:
     /// The batch's `done` is never called.
     void withdraw(const Batch& batch);
 
+    /// See `Connection::drop`.
+    void drop(LogLevel level, const LateReply& dropped, std::string_view why);
+
     Connection& connection() { return connection_; }
+    const Connection& connection() const { return connection_; }
 
     enum class Direction : std::uint8_t { sent, received };
     /// If it is set, it is shown all bytes on the link.
@@ -30,7 +34,8 @@ public:
 private:
     void wake();
     void wake_at(Instant when);
-    void report_ended();
+    void report();
+    void offer(const LateReply& late);
     void take_steps();
 
     Loop& loop_;
@@ -40,7 +45,6 @@ private:
     std::unique_ptr<Link> link_;
     Timer timer_;
     bool reporting_ = false;
-    bool warned_ = false;  ///< that replies cannot be trusted
 };
 
 }  // namespace pollgate::modbus

@@ -1,3 +1,4 @@
+// The part of a connection that decides what goes out next.
 #include "drivers/modbus/client/connection.hpp"
 
 #include <algorithm>
@@ -6,8 +7,10 @@
 namespace pollgate::modbus {
 namespace {
 
-/// After so many urgent requests a poll gets a turn, so that a flood of writes does not stop polling.
-constexpr unsigned most_urgent_in_a_row = 8;
+using Purpose = Batch::Purpose;
+
+/// After so many requests for commands a poll gets a turn, so that a flood of writes does not stop polling.
+constexpr unsigned most_commands_in_a_row = 8;
 
 /// A reply under one of so many latest transaction ids is a late or doubled one. Any other id is an error.
 constexpr std::uint16_t most_ids_remembered = 1024;
@@ -18,11 +21,6 @@ Duration frame_gap(const Endpoint& endpoint) {
     return is_serial(endpoint.transport) ? std::max(shortest, Duration(38500ms) / endpoint.baud) : shortest;
 }
 
-Question question_of(const Request& request) {
-    if (!is_raw(request.function)) return {span_of(request)};
-    return {.raw_digest = digest_of(request.body) + static_cast<std::size_t>(request.function)};
-}
-
 Step end_unsent(Batch& batch, Instant now) {
     Transaction& transaction = *batch.first_waiting();
     transaction.reply = {};
@@ -30,11 +28,22 @@ Step end_unsent(Batch& batch, Instant now) {
     return {.until = now};
 }
 
+SentRequest as_planned(const Batch& batch, const Transaction& transaction, Instant now) {
+    // Only a poll comes again as the same transaction.
+    const bool is_anonymous = batch.purpose == Purpose::share || is_write(transaction.request);
+    return {.number = transaction.tries.number,
+            .unit = batch.access.unit_id,
+            .request = transaction.request,
+            .head = head_of_reply(transaction.request),
+            .at = now,
+            .timeout = batch.access.timeout,
+            .asker = is_anonymous ? nullptr : &transaction};
+}
+
 }  // namespace
 
-void Connection::configure(const Endpoint& endpoint, Driver driver) {
+void Connection::configure(const Endpoint& endpoint) {
     endpoint_ = endpoint;
-    driver_ = driver;
     framing_ = make_framing(endpoint);
     close();
 }
@@ -48,14 +57,17 @@ void Connection::join(const Member& member) {
 void Connection::submit(Batch& batch, Instant now) {
     batch.rewind();
     batch.queued = now;
+    if (batch.purpose == Purpose::probe && units_[batch.access.unit_id].next_probe_tests() && test_read_for(batch)) {
+        batch.state = Batch::State::testing;
+    }
     if (queue_.empty() && flights_.empty()) working_since_ = now;
     queue_.push_back(&batch);
 }
 
 void Connection::withdraw(const Batch& batch) {
     std::erase(queue_, &batch);
-    if (confirming_ == &batch) confirming_ = nullptr;
-    if (!is_on_the_wire(batch)) return;
+    if (doubt_ && doubt_->flight.batch == &batch) doubt_.reset();
+    if (flights_.empty() || flights_.front().batch != &batch) return;
     for (Flight& flight : flights_) {
         flight.batch = nullptr;
         flight.transaction = nullptr;
@@ -74,23 +86,15 @@ Batch* Connection::take_ended() {
 }
 
 const ReplyCache& Connection::cache() {
-    if (!cache_.is_on()) cache_.switch_on(last_transaction_);
+    if (!cache_.is_on()) cache_.switch_on(last_number_);
     return cache_;
 }
 
 bool Connection::has_ended_batches() const { return std::ranges::any_of(queue_, &Batch::has_ended); }
 
 bool Connection::is_on_the_wire(const Batch& batch) const {
-    return !flights_.empty() && flights_.front().batch == &batch;
-}
-
-bool Connection::has_transaction_ids(const Access& access) const {
-    return frame_format(endpoint_.transport) == FrameFormat::mbap && access.check_transaction_id;
-}
-
-unsigned Connection::unanswered(Instant now) {
-    matcher_.late.expire(now, matcher_.patience());
-    return static_cast<unsigned>(matcher_.late.size() + (pipelining_ ? 0 : flights_.size()));
+    if (doubt_) return doubt_->flight.batch == &batch;
+    return !flights_.empty() && flights_.front().batch == &batch && !flights_.front().sent.sync;
 }
 
 void Connection::opened(Instant now) {
@@ -103,14 +107,18 @@ void Connection::opened(Instant now) {
 /// Counts as a try for every batch that waits.
 void Connection::open_failed(const std::string& cause, Moment now) {
     state_ = State::closed;
-    troubles_.push_back(cause);
+    news_.notes.push_back({LogLevel::debug, cause});
     last_trouble_ = working_since_ = now.steady;
     quiet_until_ = now.steady + backoff_.next();
+    const Reply unreachable{.fault = Fault::unreachable, .arrived = now, .cause = cause};
     for (Batch* batch : queue_) {
-        Transaction* transaction = batch->first_waiting();
-        if (transaction == nullptr) continue;
-        transaction->reply = {.fault = Fault::unreachable, .arrived = now, .cause = cause};
-        batch->review(*transaction, Before::nothing);
+        if (is_on_the_wire(*batch)) continue;
+        if (batch->state == Batch::State::testing) {
+            batch->fail(unreachable);
+        } else if (Transaction* transaction = batch->first_waiting()) {
+            transaction->reply = unreachable;
+            batch->review(*transaction, Before::nothing);
+        }
     }
 }
 
@@ -118,46 +126,48 @@ Step Connection::next_step(Instant now) {
     if (state_ == State::closing) return close();
     if (!flights_.empty()) {
         Batch* batch = flights_.front().batch;
-        const bool has_room = pipelining_ && batch != nullptr && queue_.size() == 1 && batch->not_before <= now &&
-                              flights_.size() < window_for(*batch) && batch->first_waiting() != nullptr;
-        return has_room ? send(*batch, now) : Step{.until = next_deadline()};
+        const bool has_room = batch != nullptr && flights_.size() < batch->window && batch->purpose == Purpose::scan &&
+                              !flights_.front().sent.sync && queue_.size() == 1 && batch->not_before <= now &&
+                              batch->first_waiting() != nullptr;
+        return has_room ? fill_window(*batch, now) : Step{.until = next_deadline()};
     }
     if (queue_.empty()) {
         const auto closes = [](const Member* member) { return !member->access.keep_open; };
         const bool unwanted = members_.empty() || std::ranges::any_of(members_, closes);
         return state_ == State::open && unwanted ? close() : Step{};
     }
-    if (state_ == State::opening) return {.until = next_deadline()};
+    if (state_ == State::opening || (doubt_ && doubt_->state != Doubt::State::needs_sync)) {
+        return {.until = next_deadline()};
+    }
 
-    matcher_.late.expire(now, matcher_.patience());
-    Batch& batch = choose(now);
-    if (batch.not_after <= now) return {.until = now};
-    const Instant held_until = ready_at(batch, now);
+    Batch& batch = doubt_ ? *doubt_->flight.batch : choose(now);
+    if (!doubt_ && batch.not_after <= now) return {.until = now};
+    const Instant held_until = doubt_ ? now : ready_at(batch, now);
     working_since_ = std::max(working_since_, held_until > now ? held_until : Instant{});
     const Instant ready =
         std::max({held_until, quiet_until_, session_.hang_up_due, last_heard_ + gap_for(batch.access)});
     if (ready > now) return {.until = std::min(ready, next_deadline())};
-    if (state_ == State::open) return batch.only_connects ? end_unsent(batch, now) : send(batch, now);
+    if (state_ == State::open) return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
     state_ = State::opening;
     return {.kind = Step::Kind::open, .timeout = batch.access.timeout};
 }
 
 Batch& Connection::choose(Instant now) const {
     if (queue_.size() == 1) return *queue_.front();
-    const bool urgent_first = urgent_in_a_row_ < most_urgent_in_a_row;
+    const bool commands_first = commands_in_a_row_ < most_commands_in_a_row;
     Instant oldest_healthy = never;
     for (const Batch* batch : queue_) {
         if (!party_failed_[party_of(*batch)]) oldest_healthy = std::min(oldest_healthy, batch->queued);
     }
     // A unit that has failed lets the batches which were waiting finish, or each of their requests would wait for one
-    // of its time-outs. Its writes wait for the poll that decides its state.
+    // of its time-outs. A command that it has left unanswered too waits for the poll that decides its state.
     const auto handicap = [&](const Batch& batch) {
         if (!party_failed_[party_of(batch)]) return 0;
-        if (batch.urgent) return 2;
+        if (batch.purpose == Purpose::command) return batch.silences > 0 ? 2 : 0;
         return batch.queued >= oldest_healthy ? 1 : 0;
     };
-    return **std::ranges::min_element(queue_, {}, [&](Batch* batch) {
-        return std::tuple(ready_at(*batch, now), batch != confirming_, handicap(*batch), batch->urgent != urgent_first);
+    return **std::ranges::min_element(queue_, {}, [&](const Batch* batch) {
+        return std::tuple(ready_at(*batch, now), handicap(*batch), (batch->purpose == Purpose::command) != commands_first);
     });
 }
 
@@ -167,72 +177,105 @@ bool Connection::are_writes_held(std::uint8_t unit_id) const {
     });
 }
 
-Instant Connection::ready_at(Batch& batch, Instant now) const {
+Instant Connection::ready_at(const Batch& batch, Instant now) const {
     if (is_write(batch.transactions.front().request) && are_writes_held(batch.access.unit_id)) return never;
-    const Instant ready = std::max(batch.not_before, now);
-    if (matcher_.late.empty()) return ready;
-    const SentRequest request = describe(batch.access, *batch.first_waiting(), now);
-    return std::max(ready, matcher_.late.earliest(request, now, matcher_.patience()));
+    return std::max(batch.not_before, now);
 }
 
-SentRequest Connection::describe(const Access& access, const Transaction& transaction, Instant now) const {
-    // Unit 255 stands for the TCP server itself, whose reply may carry any id (Modbus/TCP guide V1.0b, 4.4.1.3).
-    const bool direct = frame_format(endpoint_.transport) == FrameFormat::mbap && access.unit_id == 0xFF;
-    return {transaction.number,
-            access.unit_id,
-            access.check_unit_id && !direct,
-            is_write(transaction.request),
-            question_of(transaction.request),
-            head_of_reply(transaction.request),
-            now,
-            access.timeout};
-}
-
-/// Without transaction ids, the pause also lets a doubled reply arrive in time to be thrown away.
+/// Without transaction ids, the pause also lets a doubled reply arrive before the next request goes out.
 Duration Connection::gap_for(const Access& access) const {
-    return has_transaction_ids(access) ? access.request_gap : std::max(access.request_gap, frame_gap(endpoint_));
-}
-
-std::size_t Connection::window_for(const Batch& batch) const {
-    const bool singly = batch.probe || batch.in_order || gap_for(batch.access) > 0s || driver_ != Driver::asio;
-    return singly ? 1 : batch.access.max_in_flight;
+    if (has_transaction_ids(endpoint_, access)) return access.request_gap;
+    return std::max(access.request_gap, frame_gap(endpoint_));
 }
 
 Instant Connection::next_deadline() const {
-    Instant deadline = flights_.empty() ? never : flights_.front().deadline;
+    Instant deadline = doubt_ ? doubt_->flight.deadline : never;
+    if (!flights_.empty()) deadline = flights_.front().deadline;
     for (const Batch* batch : queue_) {
         if (!is_on_the_wire(*batch)) deadline = std::min(deadline, batch->not_after);
     }
     return deadline;
 }
 
-Step Connection::send(Batch& batch, Instant now) {
-    const Access& access = batch.access;
-    const std::size_t window = window_for(batch);
-    if (flights_.empty()) {
-        pipelining_ = driver_ == Driver::asio && access.max_in_flight > 1 && gap_for(access) == 0s;
-        urgent_in_a_row_ = batch.urgent && queue_.size() > 1 ? urgent_in_a_row_ + 1 : 0;
-        confirming_ = nullptr;
+std::optional<Span> Connection::test_read_for(const Batch& batch) {
+    std::vector<Span> values;
+    for (const Member* member : members_) {
+        if (!member->values || member->access.unit_id != batch.access.unit_id) continue;
+        std::ranges::copy(member->values(), std::back_inserter(values));
     }
+    const Transaction& failed = batch.failed != nullptr ? *batch.failed : batch.transactions[batch.next];
+    return units_[batch.access.unit_id].test_read(span_of(failed.request), values);
+}
+
+Step Connection::send_next(Batch& batch, Instant now) {
     outbox_.clear();
+    ledger_.advance(batch.access.unit_id, now);
+    Unit& unit = units_[batch.access.unit_id];
+    if (doubt_) {
+        doubt_->state = Doubt::State::waiting;
+        SentRequest doubted = doubt_->flight.sent;
+        doubted.at = now;
+        auto sync = unit.sync_read(doubted, doubt_->flight.transaction->lengths, ledger_);
+        return sync ? send(batch, nullptr, std::move(*sync)) : Step{.until = next_deadline()};
+    }
+    if (batch.state == Batch::State::testing) {
+        const SentRequest blank{.unit = batch.access.unit_id, .at = now, .timeout = batch.access.timeout, .sync = Sync::test};
+        if (const auto span = test_read_for(batch)) return send(batch, nullptr, with_read(blank, *span));
+        batch.tested(batch.failed == nullptr);
+        return {.until = now};
+    }
+    if (batch.access.max_in_flight > 1) return fill_window(batch, now);
+
+    Transaction& transaction = *batch.first_waiting();
+    auto [request, wait_until] = unit.next_move(batch, transaction, as_planned(batch, transaction, now), ledger_);
+    if (!request) {
+        batch.not_before = wait_until;
+        news_.delayed = true;
+        return {.until = now};
+    }
+    if (!request->sync) return send(batch, &transaction, std::move(*request));
+    ++transaction.tries.syncs;
+    return send(batch, nullptr, std::move(*request));
+}
+
+Step Connection::fill_window(Batch& batch, Instant now) {
+    outbox_.clear();
+    const std::size_t window = batch.purpose == Purpose::scan ? batch.window : 1;
     while (flights_.size() < window) {
         Transaction* transaction = batch.first_waiting();
         if (transaction == nullptr) break;
-        if (transaction->number == 0) {
-            transaction->number = ++last_transaction_;
-            transaction->first_sent = now;
-        }
-        transaction->stage = Transaction::Stage::sent;
-        flights_.push_back({describe(access, *transaction, now), ++last_id_, has_transaction_ids(access),
-                            now + access.timeout, &batch, transaction});
-        matcher_.sent(flights_.back().request);
-        if (flights_.back().request.is_write) empty_cache(access.unit_id);
-        framing_->append_request(outbox_, {last_id_, access.unit_id, access.check_length, flights_.size() == 1},
-                                 transaction->request);
-        if (session_.ids_sent < most_ids_remembered) ++session_.ids_sent;
-        if (batch.counters != nullptr) ++batch.counters->requests;
+        send(batch, transaction, as_planned(batch, *transaction, now));
     }
-    last_id_answered_ = false;
+    return {.kind = Step::Kind::send, .bytes = outbox_};
+}
+
+/// Adds the request to the outbox. A sync read has no transaction.
+Step Connection::send(Batch& batch, Transaction* transaction, SentRequest request) {
+    const Access& access = batch.access;
+    if (flights_.empty()) {
+        commands_in_a_row_ = batch.purpose == Purpose::command && queue_.size() > 1 ? commands_in_a_row_ + 1 : 0;
+    }
+    if (request.number == 0) request.number = ++last_number_;
+    request.asked = request.at;
+    request.id = ++last_id_;
+    if (transaction != nullptr) {
+        if (std::exchange(transaction->tries.number, request.number) == 0) transaction->tries.first_sent = request.at;
+        request.asked = transaction->tries.first_sent;
+        transaction->stage = Transaction::Stage::sent;
+    }
+
+    Matching matching = has_transaction_ids(endpoint_, access) ? Matching::by_id_and_shape : Matching::by_shape;
+    if (matching == Matching::by_id_and_shape && access.max_in_flight > 1) matching = Matching::by_id;
+    if (matching != Matching::by_id) ledger_.sent(request);
+    if (is_write(request.request)) empty_cache(access.unit_id);
+    framing_->append_request(outbox_, {last_id_, access.unit_id, access.check_length, flights_.empty()}, request.request);
+    if (session_.ids_sent < most_ids_remembered) ++session_.ids_sent;
+    if (batch.counters != nullptr) ++batch.counters->requests;
+
+    // Unit 255 stands for the TCP server itself, whose reply may carry any id (Modbus/TCP guide V1.0b, 4.4.1.3).
+    const bool direct = frame_format(endpoint_.transport) == FrameFormat::mbap && access.unit_id == 0xFF;
+    const Instant deadline = request.at + access.timeout;
+    flights_.push_back({std::move(request), matching, access.check_unit_id && !direct, deadline, &batch, transaction});
     return {.kind = Step::Kind::send, .bytes = outbox_};
 }
 

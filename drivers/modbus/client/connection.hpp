@@ -5,17 +5,30 @@
 #include <memory>
 #include <utility>
 
+#include "config/settings/log.hpp"
 #include "drivers/io/backoff.hpp"
+#include "drivers/modbus/client/dropped_replies.hpp"
 #include "drivers/modbus/client/reply_cache.hpp"
-#include "drivers/modbus/client/reply_matcher.hpp"
+#include "drivers/modbus/client/silence_budget.hpp"
+#include "drivers/modbus/client/unit.hpp"
 #include "drivers/modbus/protocol/framing.hpp"
 
 namespace pollgate::modbus {
 
-/// A device that uses a connection.
+/// A reply that is known to be a read's own, but came after its batch had ended.
+struct LateReply {
+    std::uint8_t unit = 0;
+    Span span;
+    Reply reply;
+};
+
+/// A device that uses a connection. Each of its functions may be unset.
 struct Member {
     Access access;
     bool failing = false;
+    std::function<std::vector<Span>()> values;       ///< where its tags are, for test reads
+    std::function<void()> silence_changed;           ///< see `Connection::silent_since`; it must not submit or leave
+    std::function<bool(const LateReply&)> take_late;  ///< false if it has no use for the reply
 };
 
 /// What a connection wants done with its socket or port.
@@ -28,14 +41,28 @@ struct Step {
     Bytes bytes;            ///< `send`
 };
 
+/// A line for the log.
+struct Note {
+    LogLevel level;
+    std::string text;
+};
+
+/// What a connection's owner has to pass on, besides the batches that have ended.
+struct News {
+    std::vector<Note> notes;
+    std::vector<LateReply> late_replies;
+    bool delayed = false;  ///< a fault has held the waiting batches up
+    bool silence_changed = false;
+};
+
 /// Batches take turns request by request, so that none starves another. The queue is bounded by its users: a scan or a
 /// share is in it at most once, and commands are limited where they arrive.
 class Connection {
 public:
-    Connection(const Endpoint& endpoint, Driver driver) { configure(endpoint, driver); }
+    explicit Connection(const Endpoint& endpoint) { configure(endpoint); }
 
     /// For the same URL with other settings. What it knows of late replies stays.
-    void configure(const Endpoint& endpoint, Driver driver);
+    void configure(const Endpoint& endpoint);
     const Endpoint& endpoint() const { return endpoint_; }
 
     /// The member must stay where it is until it leaves. When the last has left, the connection is closed.
@@ -47,6 +74,7 @@ public:
     void withdraw(const Batch& batch);
     /// A batch that has ended, or null.
     Batch* take_ended();
+    News take_news() { return std::exchange(news_, {}); }
 
     // What happened.
 
@@ -56,8 +84,10 @@ public:
     void closed(const std::string& cause, Moment now);
     /// Ends what has waited too long. Whatever has arrived must have been given to `received` first.
     void check_deadlines(Moment now);
-    /// Expects late replies to requests of the daemon's previous run, or of a connection that a reload has replaced.
-    void inherit(const Unanswered& requests) { matcher_.late.expect_unknown(requests); }
+    /// Expects frames for the daemon's previous run, or for a connection that a reload has replaced.
+    void inherit(Legacy legacy, Instant until) { ledger_.inherit(legacy, until); }
+    /// Logs that a read's words were not used. `why` completes "since". Zeros need no line, since they lose nothing.
+    void drop(LogLevel level, const LateReply& dropped, std::string_view why);
 
     /// Is called again after each step other than `wait`.
     Step next_step(Instant now);
@@ -65,87 +95,130 @@ public:
     /// The first call switches the cache on.
     const ReplyCache& cache();
     /// The unit's registers may have changed, so no reply to a request that has been sent so far is used again.
-    void empty_cache(std::uint8_t unit) { cache_.empty(unit, last_transaction_); }
+    void empty_cache(std::uint8_t unit) { cache_.empty(unit, last_number_); }
+    SilenceBudget& silence_budget() { return silence_budget_; }
 
     // Questions.
 
     const std::vector<const Member*>& members() const { return members_; }
+    const std::vector<Batch*>& queue() const { return queue_; }
+    /// One of its own requests has gone out, and its outcome is not known yet.
     bool is_on_the_wire(const Batch& batch) const;
-    bool has_transaction_ids(const Access& access) const;
+    /// The oldest request on the wire, or null. It may be a sync read.
+    const SentRequest* in_flight() const { return flights_.empty() ? nullptr : &flights_.front().sent; }
     bool has_ended_batches() const;
     /// Nobody uses it, and nothing is under way.
     bool is_abandoned() const { return members_.empty() && queue_.empty() && flights_.empty(); }
-    /// How many requests may yet be answered.
-    unsigned unanswered(Instant now);
-    bool is_wary(Instant now) const { return matcher_.is_wary(now); }
+    bool expects_reply(Instant now) const { return !flights_.empty() || ledger_.expects_reply(now); }
+    /// When the first of the latest requests went out, if there are several and no unit has answered since.
+    std::optional<Moment> silent_since() const { return silences_ > 1 ? std::optional(first_silence_) : std::nullopt; }
     /// When a request or a connection last failed or was in doubt, for whichever device.
     Instant last_trouble() const { return last_trouble_; }
-    /// All the time that it has spent on requests which succeeded.
+    /// All the time that it has spent on requests which got data, and on sync reads which were answered.
     Duration productive_time() const { return productive_time_; }
-    /// What went wrong since the last call, for the debug log.
-    std::vector<std::string> take_troubles() { return std::exchange(troubles_, {}); }
 
 private:
     enum class State : std::uint8_t { closed, opening, open, closing };
 
+    /// How the replies to a batch's requests are told apart.
+    enum class Matching : std::uint8_t {
+        by_shape,
+        by_id_and_shape,
+        by_id,  ///< several may be in flight, so the ledger is not used
+    };
+
     /// A request on the wire.
     struct Flight {
-        SentRequest request;
-        std::uint16_t id = 0;
-        bool has_ids = false;
+        SentRequest sent;
+        Matching matching = Matching::by_shape;
+        bool check_unit = true;
         Instant deadline;
-        Batch* batch = nullptr;  ///< null once it is withdrawn
-        Transaction* transaction = nullptr;
-        std::vector<std::uint8_t> suspect;  ///< a reply that counts at the deadline, unless another replaces it
-        Moment suspect_arrived;
-        std::string misfit;  ///< why a frame that came was not its reply
+        Batch* batch = nullptr;              ///< null once it is withdrawn
+        Transaction* transaction = nullptr;  ///< null then too, and for a sync read
+        std::string misfit;                  ///< why a frame that came was not its reply
     };
     using Flights = std::vector<Flight>;
 
+    /// A reply that may be another request's. Then the true one follows it, ahead of the reply to a sync read.
+    struct Doubt {
+        enum class State : std::uint8_t { needs_sync, waiting, contradicted };
+
+        Flight flight;
+        std::vector<std::uint8_t> pdu;
+        Moment arrived;
+        State state = State::needs_sync;
+    };
+
     /// A unit id, or one more for the requests of all shares, whose failures are not held against a unit's polls.
-    static std::size_t party_of(const Batch& batch) { return batch.forwarded ? 256 : batch.access.unit_id; }
+    static std::size_t party_of(const Batch& batch) {
+        return batch.purpose == Batch::Purpose::share ? 256 : batch.access.unit_id;
+    }
 
     // connection.cpp: what goes out
     Batch& choose(Instant now) const;
     bool are_writes_held(std::uint8_t unit_id) const;
-    Instant ready_at(Batch& batch, Instant now) const;
-    SentRequest describe(const Access& access, const Transaction& transaction, Instant now) const;
+    Instant ready_at(const Batch& batch, Instant now) const;
     Duration gap_for(const Access& access) const;
-    std::size_t window_for(const Batch& batch) const;
     Instant next_deadline() const;
-    Step send(Batch& batch, Instant now);
+    std::optional<Span> test_read_for(const Batch& batch);
+    Step send_next(Batch& batch, Instant now);
+    Step fill_window(Batch& batch, Instant now);
+    Step send(Batch& batch, Transaction* transaction, SentRequest request);
     Step close();
 
-    // connection_replies.cpp: what comes back
+    // connection_frames.cpp: which request a frame answers
     void take_frames(bool overdue, Moment now);
     void take_frame(const Frame& frame, Moment now);
-    void match_frame(Flights::iterator flight, const Frame& frame, Moment now);
-    void take_reply(Flights::iterator flight, Bytes latest_pdu, Moment latest_arrived, Instant now);
+    void take_other_id(const Frame& frame, Moment now);
+    void match_frame(const Frame& frame, Moment now);
+    void match_by_id(Flights::iterator flight, const Frame& frame, Moment now);
+    void answer_flight(Receipt::Kind kind, Bytes pdu, Moment now);
+    void take_unawaited(const Receipt& receipt, Bytes pdu, Moment now);
+    void overhear(const Frame& frame, Instant now);
+    void refuse_frame(Flight& flight, const Frame& frame, Moment now);
     void refuse_frame(Flight& flight, std::string cause, Moment now);
+    void drop(LogLevel level, const SentRequest& sent, Bytes pdu, Moment now, std::string_view why);
+
+    // connection_outcomes.cpp: what becomes of a request
+    Flight land(Flights::iterator place, Moment now);
+    void accept(const Flight& flight, Bytes pdu, Moment arrived, Instant now);
+    void reject(const Flight& flight, Bytes pdu, Moment arrived);
+    void end_doubt(Instant now);
     void fail_flights(Reply reply, Moment now);
-    void end_flight(const Flight& flight, Instant now);
-    void review(const Flight& flight, Instant now);
+    void conclude(const Flight& flight, const Reply& reply, Instant now);
+    void conclude_sync(const Flight& flight, const Reply& reply);
+    void note_silence(const Flight& flight, Moment now);
+    void count_as_productive(const Access& access, Instant now);
     bool must_reconnect(Fault fault, const Flight& flight);
 
     Endpoint endpoint_;
-    Driver driver_ = Driver::libmodbus;
     std::unique_ptr<Framing> framing_;
     std::vector<const Member*> members_;
-    ReplyMatcher matcher_;
+    std::map<std::uint8_t, Unit> units_;
+    Ledger ledger_;
     ReplyCache cache_;
+    SilenceBudget silence_budget_;
+    DroppedReplies dropped_;
+    News news_;
+    bool has_second_master_ = false;
 
     std::vector<Batch*> queue_;
-    Batch* confirming_ = nullptr;  ///< this batch goes next, to repeat a read
-    unsigned urgent_in_a_row_ = 0;
+    unsigned commands_in_a_row_ = 0;
     std::bitset<257> party_failed_;  ///< by `party_of`: whether its latest request failed
-    std::uint64_t last_transaction_ = 0;
+    std::uint64_t last_number_ = 0;
 
-    Flights flights_;                       ///< oldest first; all of one batch
-    bool pipelining_ = false;               ///< that batch may have several, which only their ids tell apart
+    Flights flights_;  ///< oldest first; all of one batch
+    std::optional<Doubt> doubt_;
     Transaction* answered_last_ = nullptr;  ///< null unless other requests were on the wire when it was answered
     std::vector<std::uint8_t> outbox_;
     std::uint16_t last_id_ = 0;
-    bool last_id_answered_ = false;
+
+    /// The last request that has ended, and the last frame that ended one.
+    struct Last {
+        Flight flight;
+        Instant ended;
+        std::vector<std::uint8_t> pdu;
+    } last_;
 
     State state_ = State::closed;
     Backoff backoff_{50ms, 1s};
@@ -156,17 +229,19 @@ private:
         std::uint16_t ids_sent = 0;  ///< up to a limit
         std::uint64_t replies = 0;
         std::optional<std::uint8_t> last_unit;
+        Before before = Before::nothing;  ///< the latest request
         unsigned timeouts_in_a_row = 0;
         std::size_t idle_bytes = 0;  ///< that came since the last request ended
         Instant hang_up_due;         ///< of a device that closes after a number of replies
     } session_;
 
+    unsigned silences_ = 0;  ///< requests since a unit last answered, those of shares apart
+    Moment first_silence_;
     Instant last_heard_;   ///< when bytes last arrived, or a request last ended
     Instant quiet_until_;  ///< for a gap, a connect delay or a back-off
     Instant last_trouble_;
     Instant working_since_;  ///< when work began on the request that is next to end
     Duration productive_time_{};
-    std::vector<std::string> troubles_;
 };
 
 }  // namespace pollgate::modbus

@@ -10,7 +10,7 @@ void ReplyCache::add(const Batch& batch) {
     for (const Transaction& transaction : batch.transactions) {
         const Request& request = transaction.request;
         if (transaction.stage != Transaction::Stage::ended || is_raw(request.function) || is_write(request)) continue;
-        if (is_outdated(unit, transaction.number)) continue;
+        if (is_outdated(unit, transaction.tries.number)) continue;
         const std::pair key(unit, span_of(request));
         if (!transaction.succeeded()) {
             entries_.erase(key);

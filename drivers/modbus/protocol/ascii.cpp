@@ -16,12 +16,13 @@ std::uint8_t sum_of(Bytes bytes) { return static_cast<std::uint8_t>(std::accumul
 }  // namespace
 
 void AsciiFraming::append_request(std::vector<std::uint8_t>& out, const Envelope& envelope, const Request& request) {
-    clear();
     damage_.clear();
+    reply_is_damaged_ = false;
     stray_.clear();
     request_.assign(1, envelope.unit);
     append_pdu(request_, request);
     append_ascii_frame(out, envelope.unit, Bytes(request_).subspan(1));
+    head_ = head_of_reply(request);
     echo_.sent(request);
 }
 
@@ -35,43 +36,44 @@ std::optional<Frame> AsciiFraming::take_frame(bool /*overdue*/) {
         if (begins_frame && end == bytes.end() && size < largest_ascii_frame) break;
         skip(size);
         if (!begins_frame) {
-            if (stray_.empty() && bytes[0] != '\n') stray_ = first_bytes(bytes.first(size));
+            if (stray_.empty() && bytes[0] != '\n') stray_.assign(bytes.begin(), end);
         } else if (end == bytes.end() || *end == ':') {
             damage_ = "the reply does not end with CR LF";
-        } else if (accept_line(bytes.first(size))) {
-            return Frame{std::nullopt, taken_[0], Bytes(taken_).subspan(1)};
+        } else if (auto frame = take_line(bytes.first(size))) {
+            return frame;
         }
     }
     return std::nullopt;
 }
 
-/// False for an echo and for a damaged frame.
-bool AsciiFraming::accept_line(Bytes line) {
+/// Nothing for an echo and for a damaged frame.
+std::optional<Frame> AsciiFraming::take_line(Bytes line) {
     auto decoded = decode_ascii_frame(line);
     if (!decoded) {
         damage_ = "the reply " + decoded.why();
-        return false;
+        // A colon, the digits of a unit id, the PDU and the LRC, and a CR.
+        reply_is_damaged_ = line.size() == 6 + 2 * reply_pdu_size(head_.bytes[0], head_.bytes[1]);
+        return std::nullopt;
     }
     taken_ = std::move(*decoded);
     if (echo_.is_possible() && taken_ == request_) {
         echo_.skipped();
-        return false;
+        return std::nullopt;
     }
     const Bytes pdu = Bytes(taken_).subspan(1);
     const std::size_t size = reply_pdu_size(pdu[0], pdu.size() > 1 ? pdu[1] : 0);
     if (size != 0 && size != pdu.size()) {
+        if (overheard_request_size(pdu) == pdu.size()) return Frame{std::nullopt, taken_[0], pdu, {}, true};
         damage_ = fmt::format("the reply should have {} bytes, but has {}", size, pdu.size());
-        return false;
+        return std::nullopt;
     }
     if (!request_.empty() && taken_[0] == request_[0] && (pdu[0] & ~exception_bit) == request_[1]) echo_.reply_came();
-    return true;
+    return Frame{std::nullopt, taken_[0], pdu};
 }
 
 Reply AsciiFraming::explain_timeout(Duration timeout) const {
-    if (!damage_.empty()) return {.fault = Fault::bad_reply, .cause = damage_};
-    Reply reply = no_reply(timeout, !unread().empty());
-    if (unread().empty() && !stray_.empty()) reply.cause += ", only stray bytes:" + stray_;
-    return reply;
+    if (!damage_.empty()) return {.fault = Fault::damaged, .cause = damage_};
+    return unread().empty() ? only_stray_bytes(timeout, stray_) : no_reply(timeout, true);
 }
 
 void append_ascii_frame(std::vector<std::uint8_t>& out, std::uint8_t unit, Bytes pdu) {

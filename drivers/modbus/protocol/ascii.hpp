@@ -18,18 +18,21 @@ public:
     void append_request(std::vector<std::uint8_t>& out, const Envelope& envelope, const Request& request) override;
     std::optional<Frame> take_frame(bool overdue) override;
     Reply explain_timeout(Duration timeout) const override;
+    bool holds_damaged_reply() const override { return reply_is_damaged_ && unread().empty(); }
     std::size_t longest_frame() const override { return largest_ascii_frame; }
 
 private:
-    bool accept_line(Bytes line);
+    std::optional<Frame> take_line(Bytes line);
 
     Echo echo_;
     std::vector<std::uint8_t> request_;  ///< the latest: its unit id and PDU
-    std::vector<std::uint8_t> taken_;    ///< the same of the frame that was taken last
+    ReplyHead head_;                     ///< of its reply
+    std::vector<std::uint8_t> taken_;    ///< the unit id and PDU of the frame that was taken last
 
     // What came since the latest request, and was no frame.
     std::string damage_;
-    std::string stray_;
+    std::vector<std::uint8_t> stray_;
+    bool reply_is_damaged_ = false;
 };
 
 void append_ascii_frame(std::vector<std::uint8_t>& out, std::uint8_t unit, Bytes pdu);

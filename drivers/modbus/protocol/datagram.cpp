@@ -20,7 +20,7 @@ std::optional<Frame> DatagramFraming::take_frame(bool overdue) {
 }
 
 Reply DatagramFraming::explain_timeout(Duration timeout) const {
-    return damage_.empty() ? no_reply(timeout, false) : Reply{.fault = Fault::bad_reply, .cause = damage_};
+    return damage_.empty() ? no_reply(timeout, false) : Reply{.fault = Fault::damaged, .cause = damage_};
 }
 
 }  // namespace pollgate::modbus

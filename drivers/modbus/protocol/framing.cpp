@@ -22,8 +22,16 @@ std::unique_ptr<Framing> make_framing(const Endpoint& endpoint) {
 }
 
 Reply no_reply(Duration timeout, bool part_arrived) {
-    return {.fault = part_arrived ? Fault::bad_reply : Fault::timeout,
+    return {.fault = part_arrived ? Fault::damaged : Fault::timeout,
             .cause = (part_arrived ? "only part of a reply in " : "no reply in ") + to_string(timeout)};
+}
+
+Reply only_stray_bytes(Duration timeout, Bytes stray) {
+    constexpr std::size_t shortest_reply = 5;
+    Reply reply = no_reply(timeout, false);
+    if (!stray.empty()) reply.cause += ", only stray bytes:" + first_bytes(stray);
+    if (stray.size() >= shortest_reply) reply.fault = Fault::damaged;
+    return reply;
 }
 
 }  // namespace pollgate::modbus

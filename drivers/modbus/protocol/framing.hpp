@@ -24,6 +24,7 @@ struct Frame {
     std::uint8_t unit = 0;
     Bytes pdu;           ///< as long as its function says; valid until more bytes are added
     std::string damage;  ///< if it is not empty, nothing else can be trusted, and the stream is out of step
+    bool is_request = false;  ///< another master has sent it
 };
 
 class Framing {
@@ -42,6 +43,9 @@ public:
 
     /// The fault at a time-out, from the bytes that made no frame.
     virtual Reply explain_timeout(Duration timeout) const = 0;
+
+    /// All of the awaited reply has come, with a wrong checksum. Is asked when `take_frame` has given nothing.
+    virtual bool holds_damaged_reply() const { return false; }
 
     /// In bytes on the wire.
     virtual std::size_t longest_frame() const { return largest_frame; }
@@ -62,5 +66,7 @@ std::unique_ptr<Framing> make_framing(const Endpoint& endpoint);
 
 /// The reply for a time-out, before or after the beginning of a frame.
 Reply no_reply(Duration timeout, bool part_arrived);
+/// The reply for a time-out before which only these bytes came. Enough of them may be a reply with a damaged start.
+Reply only_stray_bytes(Duration timeout, Bytes stray);
 
 }  // namespace pollgate::modbus

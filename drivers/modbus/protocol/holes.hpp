@@ -1,6 +1,7 @@
 // What a device's answers have taught about its register map.
 #pragma once
 
+#include <algorithm>
 #include <set>
 #include <utility>
 
@@ -19,6 +20,16 @@ public:
     /// The first cut after `first`.
     unsigned next_cut(Table table, std::uint16_t first) const;
 
+    /// The device leaves missing addresses out of a long read, so no request is to bridge a gap.
+    bool avoids_gaps = false;
+    /// The requests with a gap that have been checked for that.
+    std::set<Span> checked_gaps;
+
+    bool is_empty() const { return refused_.empty() && cuts_.empty(); }
+    /// No request for the span is planned, since a refusal or a cut lies inside it.
+    bool splits(const Span& span) const {
+        return std::min(possible_end(span.table, span.first), next_cut(span.table, span.first)) < span.end();
+    }
     /// This very request was refused.
     bool was_refused(const Span& span) const { return refused_.contains(span); }
     /// The furthest end of a request from `first` that takes in no refused one.

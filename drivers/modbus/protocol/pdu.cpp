@@ -58,24 +58,37 @@ bool ReplyHead::fits(Bytes pdu) const {
     return pdu.size() >= size && std::ranges::equal(pdu.first(size), known());
 }
 
-bool ReplyHead::shares_function(const ReplyHead& other) const {
-    return size == 0 || other.size == 0 || bytes[0] == other.bytes[0];
-}
-
-void ReplyHead::widen(const ReplyHead& other) {
-    const Bytes own = known();
-    const Bytes others = other.known();
-    size = static_cast<std::size_t>(std::ranges::mismatch(own, others).in1 - own.begin());
-}
-
 ReplyHead head_of_reply(const Request& request) {
     if (is_raw(request.function)) return head_of_raw_reply(request);
     const auto function = static_cast<std::uint8_t>(request.function);
     if (!is_write(request)) return {{function, data_size(span_of(request))}, 2};
     std::vector<std::uint8_t> pdu;
     append_pdu(pdu, request);
-    ReplyHead head{.size = reply_pdu_size(function, 0)};
-    std::copy_n(pdu.begin(), head.size, head.bytes.begin());
+    return head_of_reply_to(pdu);
+}
+
+std::size_t overheard_request_size(Bytes pdu) {
+    constexpr std::size_t up_to_count = 5;
+    const auto function = static_cast<Function>(pdu[0]);
+    if (function >= Function::read_coils && function <= Function::read_input_registers) return up_to_count;
+    if (function != Function::write_coils && function != Function::write_registers) return 0;
+    return up_to_count + 1 + (pdu.size() > up_to_count ? pdu[up_to_count] : 0);
+}
+
+bool may_be_request(Bytes pdu) {
+    using enum Function;
+    const auto function = static_cast<Function>(pdu[0]);
+    return function == write_coil || function == write_register || function == mask_write_register ||
+           overheard_request_size(pdu) == pdu.size();
+}
+
+ReplyHead head_of_reply_to(Bytes request_pdu) {
+    const auto function = static_cast<Function>(request_pdu[0]);
+    if (function <= Function::read_input_registers) {
+        return head_of_reply({function, word_at(request_pdu, 1), word_at(request_pdu, 3)});
+    }
+    ReplyHead head{.size = reply_pdu_size(request_pdu[0], 0)};
+    std::copy_n(request_pdu.begin(), head.size, head.bytes.begin());
     return head;
 }
 
@@ -156,6 +169,16 @@ void read_pdu(Bytes pdu, const Request& request, Reply& reply) {
     } else {
         for (std::size_t i = 0; i < request.count; ++i) reply.words[i] = word_at(data, 2 * i);
     }
+}
+
+bool says_the_same(Bytes pdu, const Request& read, const Reply& reply) {
+    if (pdu[0] >= exception_bit) return reply.fault == Fault::exception && reply.exception == pdu[1];
+    if (reply.words.size() != read.count || is_raw(read.function)) return false;
+    const bool bits = holds_bits(span_of(read).table);
+    for (std::size_t i = 0; i < read.count; ++i) {
+        if (reply.words[i] != (bits ? pdu[2 + i / 8] >> i % 8 & 1 : word_at(pdu, 2 + 2 * i))) return false;
+    }
+    return true;
 }
 
 std::string first_bytes(Bytes bytes) {

@@ -62,6 +62,13 @@ struct Request {
 
 Request read_request(const Span& span);
 
+/// Which other lengths a read may have, so that its reply gets another shape.
+struct Lengths {
+    std::uint16_t first_value = 0;  ///< the count of its first value; 0 if that is not known
+    std::uint16_t step = 1;         ///< it is lengthened by so many at a time
+    std::uint16_t longest = 0;      ///< up to this count
+};
+
 /// It may change the device, so it is sent at most once.
 bool is_write(const Request& request);
 
@@ -75,7 +82,8 @@ enum class Fault : std::uint8_t {
     none,
     exception,    ///< the device refused the request
     timeout,      ///< no whole reply in time
-    bad_reply,    ///< something came, but not the answer to this request
+    damaged,      ///< something came that cannot be trusted, as on a noisy line
+    bad_reply,    ///< a sound frame came, but not the answer to this request
     closed,       ///< the connection or the port went away
     unreachable,  ///< there was no connection, so nothing was sent
 };
@@ -85,6 +93,7 @@ constexpr auto spellings(Fault) {
     return std::to_array<Spelling<Fault>>({{none, "none"},
                                            {exception, "exception"},
                                            {timeout, "timeout"},
+                                           {damaged, "damaged"},
                                            {bad_reply, "bad_reply"},
                                            {closed, "closed"},
                                            {unreachable, "unreachable"}});
@@ -101,6 +110,8 @@ struct Reply {
     std::vector<std::uint8_t> pdu;  ///< the whole reply to a raw request, from its function code on
 };
 
+inline bool is_garbled(const Reply& reply) { return reply.fault == Fault::damaged || reply.fault == Fault::bad_reply; }
+
 /// Makes `reply` a fault, whatever it held.
 void fail(Reply& reply, Fault fault, std::string cause);
 
@@ -114,14 +125,20 @@ struct ReplyHead {
 
     /// The PDU is such a reply, or an exception to such a request.
     bool fits(Bytes pdu) const;
-    /// Some PDU fits both, if only an exception.
-    bool shares_function(const ReplyHead& other) const;
-    /// Makes it fit the other's replies too.
-    void widen(const ReplyHead& other);
     Bytes known() const { return {bytes.data(), size}; }
 };
 
 ReplyHead head_of_reply(const Request& request);
+
+// Another master's requests, as they appear on a serial line.
+
+/// The size of the request that begins with these bytes, if it cannot also be a reply. While they are too few to tell,
+/// it is more than there are. 0 for any other function.
+std::size_t overheard_request_size(Bytes pdu);
+/// The PDU is a sound reply, but it is also a sound request.
+bool may_be_request(Bytes pdu);
+/// For a request of either kind.
+ReplyHead head_of_reply_to(Bytes request_pdu);
 
 void append_pdu(std::vector<std::uint8_t>& out, const Request& request);
 /// Registers, or bits packed from the lowest up.
@@ -135,6 +152,9 @@ std::string explain_misfit(Bytes pdu, const Request& request);
 
 /// Sets all of `reply` but its times. The PDU is whole, and fits the request.
 void read_pdu(Bytes pdu, const Request& request, Reply& reply);
+
+/// The PDU holds the words or the exception that `reply` holds. It fits the read, or a longer one.
+bool says_the_same(Bytes pdu, const Request& read, const Reply& reply);
 
 /// The first few bytes, each after a space: " 01 83 02".
 std::string first_bytes(Bytes bytes);

@@ -8,8 +8,6 @@
 namespace pollgate::modbus {
 namespace {
 
-constexpr unsigned bits_per_register = 16;
-
 Span span_between(Table table, unsigned first, unsigned end) {
     return {table, static_cast<std::uint16_t>(first), static_cast<std::uint16_t>(end - first)};
 }
@@ -62,7 +60,11 @@ private:
         if (a.table != b.table || end > std::min(longest_end(a.table, first), holes.possible_end(a.table, first))) {
             return std::nullopt;
         }
-        if (hides_write_only(a.table, std::min(a.end(), b.end()), std::max(a.first, b.first))) return std::nullopt;
+        const unsigned gap_first = std::min(a.end(), b.end());
+        const unsigned gap_end = std::max(a.first, b.first);
+        if ((holes_.avoids_gaps && gap_first < gap_end) || hides_write_only(a.table, gap_first, gap_end)) {
+            return std::nullopt;
+        }
         return span_between(a.table, first, end);
     }
 
@@ -85,7 +87,7 @@ private:
     /// `first`, and the free pieces after it that can share a request which ends by `limit`.
     std::vector<Piece> gather(Piece first, unsigned limit) {
         const Table table = first->first.table;
-        const unsigned gap = packing_.max_gap * (holds_bits(table) ? bits_per_register : 1);
+        const unsigned gap = widest_gap(table, packing_, holes_);
         std::vector<Piece> members{first};
         unsigned end = first->first.end();
         if (!packing_.merge || end > limit) return members;
@@ -169,24 +171,9 @@ Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& hole
     return Planner(packing, holes).plan(needs);
 }
 
-Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Packing& packing, const Holes& holes) {
-    Plan plan = plan_requests(needs_of(plant, tags), packing, holes);
-    std::vector<bool> holds_guard(plan.blocks.size());
-    for (std::size_t i = 0; i < tags.size(); ++i) {
-        if (!plant.tags[tags[i]].rules->guard) continue;
-        for (const Place& place : plan.places_of(i)) holds_guard[place.block] = true;
-    }
-    const std::vector<Block> by_address = std::exchange(plan.blocks, {});
-    std::vector<std::uint32_t> moved_to(by_address.size());
-    for (const bool guards : {true, false}) {
-        for (std::size_t i = 0; i < by_address.size(); ++i) {
-            if (holds_guard[i] != guards) continue;
-            moved_to[i] = static_cast<std::uint32_t>(plan.blocks.size());
-            plan.blocks.push_back(by_address[i]);
-        }
-    }
-    for (Place& place : plan.places) place.block = moved_to[place.block];
-    return plan;
+unsigned widest_gap(Table table, const Packing& packing, const Holes& holes) {
+    constexpr unsigned bits_per_register = 16;
+    return holes.avoids_gaps ? 0 : packing.max_gap * (holds_bits(table) ? bits_per_register : 1);
 }
 
 }  // namespace pollgate::modbus

@@ -7,6 +7,7 @@
 
 #include "decode/model/plant.hpp"
 #include "drivers/modbus/protocol/holes.hpp"
+#include "drivers/modbus/protocol/pdu.hpp"
 
 namespace pollgate::modbus {
 
@@ -16,6 +17,10 @@ struct Block {
     bool refused = false;                 ///< a single value that the device has refused
     bool trial = false;                   ///< cut short in the search for a hole; if it is accepted, plan again
     std::optional<std::uint16_t> middle;  ///< where a cut would halve its values, if it has several
+
+    // Set by `plan_scan`.
+    std::optional<Span> last_run;  ///< the adjacent registers behind its last gap, if it has one
+    Lengths lengths;
 };
 
 /// Where one of a tag's spans lies in the replies.
@@ -48,7 +53,11 @@ std::map<Duration, std::vector<TagId>> tags_by_period(const Plant& plant, Device
 /// requests that work.
 Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes = {});
 
-/// The plan for these tags of one device. The requests that hold a guard come first.
-Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Packing& packing, const Holes& holes = {});
+/// How many registers or bits that no tag needs may be read in a row.
+unsigned widest_gap(Table table, const Packing& packing, const Holes& holes);
+
+/// The plan for these tags of one device. The requests that hold a guard come first. Without transaction ids, the
+/// others are ordered so that neighbours differ in shape where they can.
+Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Holes& holes = {});
 
 }  // namespace pollgate::modbus

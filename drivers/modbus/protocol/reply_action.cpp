@@ -20,8 +20,8 @@ Meaning meaning_of(std::uint8_t exception) {
         case 0x02: return {split, "illegal data address"};
         case 0x03: return {split, "illegal data value for"};
         case 0x04: return {fail_tags, "device failure at"};
-        case 0x05: return {ask_later, "device still working on"};
-        case 0x06: return {ask_later, "device too busy for"};
+        case 0x05: return {busy, "device still working on"};
+        case 0x06: return {busy, "device too busy for"};
         case 0x08: return {fail_tags, "memory parity error at"};
         case 0x0A: return {fail_unit, "gateway path unavailable for"};
         case 0x0B: return {fail_unit, "the unit behind the gateway did not respond to"};

@@ -12,7 +12,7 @@ enum class ReplyAction : std::uint8_t {
     split,        ///< part of the request is refused: find which, and make only those tags bad `config_error`
     refuse_tags,  ///< the request's tags are bad `config_error`
     fail_tags,    ///< they are bad `device_failure`
-    ask_later,    ///< retry after a pause, then as `fail_tags`
+    busy,         ///< retry after a pause; then the tags are uncertain, and in the end bad `device_failure`
     fail_unit,    ///< the device has failed, and a gateway has done the retrying
     retry,        ///< the device has failed if the retries do
     drop_link,    ///< as `retry`, on a new connection
@@ -21,7 +21,7 @@ enum class ReplyAction : std::uint8_t {
 ReplyAction action_for(const Reply& reply);
 
 /// The device itself answered, so it is online.
-constexpr bool device_answered(ReplyAction action) { return action <= ReplyAction::ask_later; }
+constexpr bool device_answered(ReplyAction action) { return action <= ReplyAction::busy; }
 
 /// Asking again would not help.
 constexpr bool is_final(ReplyAction action) { return action <= ReplyAction::fail_tags; }

@@ -23,7 +23,11 @@ std::size_t longest_with_crc(Bytes bytes) {
 }  // namespace
 
 void RtuFraming::append_request(std::vector<std::uint8_t>& out, const Envelope& envelope, const Request& request) {
-    clear();
+    // These may be the start of another master's read.
+    constexpr std::size_t most_kept = 7;
+    earlier_bytes_ = std::min(unread().size(), most_kept);
+    skip(unread().size() - earlier_bytes_);
+    awaits_reply_ = true;
     std::vector<std::uint8_t> pdu;
     append_pdu(pdu, request);
     request_.clear();
@@ -50,24 +54,34 @@ std::size_t RtuFraming::frame_size(Bytes bytes, bool overdue) const {
 }
 
 std::optional<Frame> RtuFraming::take_frame(bool overdue) {
+    if (overdue) awaits_reply_ = false;
     for (std::size_t at = 0; at + 3 <= unread().size();) {
         const Bytes bytes = unread().subspan(at);
         const std::size_t compared = std::min(bytes.size(), request_.size());
         if (echo_.is_possible() && std::ranges::equal(bytes.first(compared), Bytes(request_).first(compared))) {
             if (compared == request_.size()) {
-                skip(std::exchange(at, 0) + compared);
+                take(std::exchange(at, 0), compared);
                 echo_.skipped();
                 continue;
             }
             if (!overdue) break;  // the rest of an echo may follow
         }
+        const auto is_frame = [&bytes](std::size_t size) { return size <= bytes.size() && crc16(bytes.first(size)) == 0; };
         const std::size_t size = frame_size(bytes, overdue);
         // The data of a reply that is still arriving may hold what looks like a frame.
-        if (size > bytes.size() && begins_reply(bytes) && !overdue) break;
-        if (size != 0 && size <= bytes.size() && crc16(bytes.first(size)) == 0) {
-            if (begins_reply(bytes)) echo_.reply_came();
-            skip(at + size);
-            return Frame{std::nullopt, bytes[0], bytes.subspan(1, size - 1 - crc_size)};
+        if (size > bytes.size() && begins_reply(bytes) && awaits_reply_) break;
+        if (size != 0 && is_frame(size)) {
+            if (begins_reply(bytes)) {
+                echo_.reply_came();
+                awaits_reply_ = false;
+            }
+            return take(at, size);
+        }
+        const std::size_t request_size = overheard_request_size(bytes.subspan(1));
+        if (request_size != 0 && is_frame(1 + request_size + crc_size)) {
+            Frame frame = take(at, 1 + request_size + crc_size);
+            frame.is_request = true;
+            return frame;
         }
         ++at;
     }
@@ -75,15 +89,33 @@ std::optional<Frame> RtuFraming::take_frame(bool overdue) {
     return std::nullopt;
 }
 
+Frame RtuFraming::take(std::size_t at, std::size_t size) {
+    const Bytes bytes = unread().subspan(at, size);
+    skip(at + size);
+    earlier_bytes_ = 0;
+    return {std::nullopt, bytes[0], bytes.subspan(1, size - 1 - crc_size)};
+}
+
+Bytes RtuFraming::since_request() const { return unread().subspan(std::min(earlier_bytes_, unread().size())); }
+
+bool RtuFraming::holds_damaged_reply() const {
+    bool found = false;
+    for (Bytes bytes = since_request(); !bytes.empty(); bytes = bytes.subspan(1)) {
+        if (!begins_reply(bytes)) continue;
+        // The start of an echo can look like a whole short reply.
+        if (frame_size(bytes, false) > bytes.size() || std::ranges::mismatch(bytes, request_).in1 == bytes.end()) return false;
+        found = true;
+    }
+    return found;
+}
+
 Reply RtuFraming::explain_timeout(Duration timeout) const {
-    for (Bytes bytes = unread(); !bytes.empty(); bytes = bytes.subspan(1)) {
+    for (Bytes bytes = since_request(); !bytes.empty(); bytes = bytes.subspan(1)) {
         if (!begins_reply(bytes)) continue;
         if (frame_size(bytes, true) > bytes.size()) return no_reply(timeout, true);
-        return {.fault = Fault::bad_reply, .cause = "the reply has a wrong CRC; it begins" + first_bytes(bytes)};
+        return {.fault = Fault::damaged, .cause = "the reply has a wrong CRC; it begins" + first_bytes(bytes)};
     }
-    Reply reply = no_reply(timeout, false);
-    if (!unread().empty()) reply.cause += ", only stray bytes:" + first_bytes(unread());
-    return reply;
+    return only_stray_bytes(timeout, since_request());
 }
 
 void append_rtu_frame(std::vector<std::uint8_t>& out, std::uint8_t unit, Bytes pdu) {

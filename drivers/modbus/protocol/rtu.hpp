@@ -15,8 +15,11 @@ public:
     void append_request(std::vector<std::uint8_t>& out, const Envelope& envelope, const Request& request) override;
     std::optional<Frame> take_frame(bool overdue) override;
     Reply explain_timeout(Duration timeout) const override;
+    bool holds_damaged_reply() const override;
 
 private:
+    Bytes since_request() const;
+    Frame take(std::size_t at, std::size_t size);
     bool begins_reply(Bytes bytes) const;
     std::size_t frame_size(Bytes bytes, bool overdue) const;
 
@@ -25,6 +28,8 @@ private:
     // The latest request.
     std::vector<std::uint8_t> request_;
     ReplyHead head_;
+    bool awaits_reply_ = false;
+    std::size_t earlier_bytes_ = 0;  ///< unread ones that came before it
 };
 
 void append_rtu_frame(std::vector<std::uint8_t>& out, std::uint8_t unit, Bytes pdu);

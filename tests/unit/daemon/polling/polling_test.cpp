@@ -1,9 +1,10 @@
-// The grid, the pace of probes, and the record of the previous run.
+// The grid, the budget for silent requests, and the record of the previous run.
 #include <doctest/doctest.h>
 
 #include "daemon/polling/grid.hpp"
 #include "daemon/polling/pacing.hpp"
 #include "daemon/polling/previous_run.hpp"
+#include "drivers/modbus/client/silence_budget.hpp"
 
 namespace pollgate {
 namespace {
@@ -47,13 +48,14 @@ TEST_CASE("a reload keeps a tick that is due, and drops a period that nobody has
     CHECK(grid.next_due() == origin + 2s);
 }
 
-TEST_CASE("dead units share a tenth of their connection, and are still probed within 30 s") {
-    CHECK(pause_for_neighbours({.hard = true, .occupied = 1s}) == 0s);
-    CHECK(pause_for_neighbours({.hard = true, .occupied = 1s, .devices = 2}) == 10s);
-    CHECK(pause_for_neighbours({.hard = true, .occupied = 1s, .devices = 5, .failing = 2}) == 20s);
-    CHECK(pause_for_neighbours({.hard = true, .occupied = 5s, .devices = 2}) == 23s);
-    CHECK(pause_for_neighbours({.hard = true, .occupied = 1min, .devices = 2}) == 0s);
-    CHECK(pause_for_neighbours({.occupied = 1s, .devices = 2}) == 1s);
+TEST_CASE("silent requests share a tenth of their connection, in the order in which they failed") {
+    modbus::SilenceBudget budget;
+    CHECK(budget.charge(1s, origin) == origin);
+    CHECK(budget.charge(1s, origin + 1s) == origin + 10s);
+    CHECK(budget.charge(1s, origin + 2s) == origin + 20s);
+    CHECK(budget.charge(5s, origin + 3s, origin + 25s) == origin + 25s);
+    CHECK(budget.charge(10ms, origin + 4s) == origin + 25s + 100ms);
+    CHECK(budget.charge(1s, origin + 1h) == origin + 1h);
 }
 
 TEST_CASE("the suggested period is round and has room") {
@@ -62,15 +64,12 @@ TEST_CASE("the suggested period is round and has room") {
     CHECK(fitting_period(900ms) == 2s);
 }
 
-TEST_CASE("what the previous run left unanswered is known after a stop, and assumed otherwise") {
-    const Endpoint plc{.host = "plc"};
-    const Endpoint port{.transport = Transport::serial, .host = "/dev/tty S0"};
-    const PreviousRun stopped(PreviousRun::describe_stop({{to_string(plc), 0}, {to_string(port), 2}}));
-    CHECK(stopped.unanswered(plc, 1s, {}).count == 0);
-    CHECK(stopped.unanswered(port, 1s, {}).count == 2);
-    CHECK(PreviousRun(PreviousRun::running).unanswered(plc, 1s, {}).count == 4);
-    CHECK(PreviousRun().unanswered(plc, 1s, {}).count == 0);
-    CHECK(PreviousRun().unanswered(port, 1s, {}).count == 1);
+TEST_CASE("replies are expected after any run that did not end with all its requests answered") {
+    using enum modbus::Legacy;
+    CHECK(previous_run::legacy_of("") == copy);
+    CHECK(previous_run::legacy_of(previous_run::settled) == copy);
+    CHECK(previous_run::legacy_of(previous_run::unsettled) == replies);
+    CHECK(previous_run::legacy_of("stopped\n2 tcp://plc:502\n") == replies);  // as 0.2.0 stored it
 }
 
 }  // namespace pollgate

@@ -20,7 +20,7 @@ int tries(const Request& request, const Reply& reply, Before before = Before::no
     batch.transactions = {{request}};
     batch.rewind();
     int count = 0;
-    for (; !batch.has_ended() && count < 100; ++count) {
+    for (; batch.first_waiting() != nullptr && count < 100; ++count) {
         batch.transactions[0].reply = reply;
         batch.review(batch.transactions[0], before);
     }
@@ -32,12 +32,12 @@ int tries(const Request& request, const Reply& reply, Before before = Before::no
 TEST_CASE("each outcome has its action") {
     using enum ReplyAction;
     const std::map<std::uint8_t, ReplyAction> actions{{1, refuse_tags},  {2, split},        {3, split},
-                                                      {4, fail_tags},    {5, ask_later},    {6, ask_later},
+                                                      {4, fail_tags},    {5, busy},    {6, busy},
                                                       {0x0A, fail_unit}, {0x0B, fail_unit}, {0x63, fail_tags}};
     for (const auto& entry : actions) CHECK(action_for(refusal(entry.first)) == entry.second);
     CHECK(action_for({}) == accept);
     CHECK(action_for({.fault = Fault::timeout}) == retry);
-    for (const Fault fault : {Fault::bad_reply, Fault::closed, Fault::unreachable})
+    for (const Fault fault : {Fault::damaged, Fault::bad_reply, Fault::closed, Fault::unreachable})
         CHECK(action_for({fault}) == drop_link);
 }
 
@@ -46,7 +46,7 @@ TEST_CASE("a read is retried when that can help") {
     CHECK(tries(two_registers(), refusal(6)) == 3);
     CHECK(tries(two_registers(), refusal(2)) == 1);
     CHECK(tries(two_registers(), refusal(0x0B)) == 1);
-    CHECK(tries(two_registers(), {Fault::timeout}, Before::nothing, {.probe = true}) == 1);
+    CHECK(tries(two_registers(), {Fault::timeout}, Before::nothing, {.purpose = Batch::Purpose::probe}) == 1);
 }
 
 TEST_CASE("a closed idle connection and a neighbour's litter each earn one more try") {

@@ -262,7 +262,7 @@ TEST_CASE("every framing carries every kind of reply, and takes none that is cut
             ask(*framing, request);
             CHECK(found(*framing, {frame.begin(), frame.end() - 1}).empty());
             CHECK_FALSE(framing->take_frame(true));
-            CHECK(framing->explain_timeout(1s).fault == Fault::bad_reply);
+            CHECK(framing->explain_timeout(1s).fault == Fault::damaged);
         }
     }
 }

@@ -14,7 +14,7 @@ Batch answered_read(std::uint8_t unit, std::uint16_t number) {
             {{.request = read_request(one_register(number)),
               .stage = Transaction::Stage::ended,
               .reply = {.words = {number}, .asked = Instant(number * 1s)},
-              .number = number}}};
+              .tries = {.number = number}}}};
 }
 
 }  // namespace

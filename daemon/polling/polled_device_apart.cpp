@@ -1,0 +1,102 @@
+// The reads of a device that lie outside the passes of its scans: trials, checks of gaps, read-backs and late replies.
+#include <algorithm>
+
+#include "daemon/polling/polled_device.hpp"
+#include "drivers/log/log.hpp"
+
+namespace pollgate {
+
+std::unique_ptr<modbus::Batch> PolledDevice::reads_of(const std::vector<Span>& spans, unsigned retries) {
+    auto batch = std::make_unique<modbus::Batch>(modbus::Batch{.access = access(), .counters = &counters});
+    batch->access.retries = retries;
+    for (const Span& span : spans) batch->transactions.push_back({modbus::read_request(span)});
+    return batch;
+}
+
+void PolledDevice::drop(LogLevel level, const modbus::Transaction& read, std::string_view why) {
+    client_->drop(level, {access().unit_id, span_of(read.request), read.reply}, why);
+}
+
+void PolledDevice::begin_trial(ScanGroup& group) {
+    if (group.activity != Activity::idle || member_.failing) return;
+    const auto spans = group.scan.choose_trial(steady_now());
+    if (spans.empty()) return end_activity(group);
+    group.side = reads_of(spans, 0);
+    for (modbus::Transaction& each : group.side->transactions) {
+        each.may_span_hole = group.scan.was_split(span_of(each.request));
+    }
+    begin(group, Activity::trial);
+}
+
+void PolledDevice::trial_ended(ScanGroup& group) {
+    const auto trial = std::move(group.side);
+    const Instant now = steady_now();
+    const Instant next_try =
+        trial->failed != nullptr ? client_->connection().silence_budget().charge(trial->occupied, now) : now;
+    const bool news = group.scan.learn_from_trial(*trial, now, next_try);
+    for (const modbus::Transaction& each : trial->transactions) {
+        // The device may have a new program, and its guard is to be read first.
+        const bool is_taken = !each.succeeded() ||
+                              (!group.scan.has_guard() && group.scan.report_block(span_of(each.request), each.reply));
+        if (!is_taken) drop(LogLevel::warning, each, "it only showed that the request works again");
+    }
+    news || group.has_overrun() ? begin_scan(group, Activity::extra_scan) : end_activity(group);
+}
+
+/// Checks the gaps of the pass that has just ended, one read at a time, and then ends the pass.
+void PolledDevice::check_gaps(ScanGroup& group) {
+    if (const auto read = std::move(group.side)) {
+        const modbus::Transaction& transaction = read->transactions.front();
+        const auto verdict = group.gap_check->take(transaction.reply);
+        if (verdict == GapCheck::Verdict::shifted) return stop_bridging_gaps(group);
+        if (verdict == GapCheck::Verdict::unproven) {
+            if (group.gap_check->has_unused_words()) drop(LogLevel::info, transaction, "it only served to check a gap");
+            group.scan.gap_was_checked(std::exchange(group.gap_check, std::nullopt)->block());
+        }
+    }
+    if (!group.gap_check) group.gap_check = group.scan.next_gap_check();
+    if (!group.gap_check) return pass_ended(group);
+    // A lost frame must not pass for a refusal.
+    group.side = reads_of({group.gap_check->next_read()}, std::max(access().retries, 2U));
+    group.side->transactions.front().may_span_hole = true;
+    submit(group);
+}
+
+void PolledDevice::stop_bridging_gaps(ScanGroup& checked) {
+    const std::string& name = plant().devices[id_].name;
+    log::write(LogLevel::warning, {.device = name},
+               fmt::format("{}: {} differs when it is read as part of {}, so the device leaves missing addresses out of "
+                           "a long read; requests no longer bridge gaps",
+                           name, to_string(checked.gap_check->run()), to_string(checked.gap_check->block())));
+    for (const auto& [period, group] : groups_) {
+        report_so_far(*group);
+        cancel(*group);
+        group->scan.stop_bridging_gaps(steady_now());
+    }
+    scan_all();
+}
+
+void PolledDevice::report_read_back(TagId tag, const PlannedReads& reads, const modbus::Reply& reading) {
+    ScanGroup& group = *groups_.at(plant().tags[tag].poll);
+    report_so_far(group);
+    const auto& blocks = reads.plan().blocks;
+    bool has_tag = false;
+    for (std::size_t i = 0; i < blocks.size(); ++i) {
+        has_tag = group.scan.report_block(blocks[i].span, reads.of_block(i).reply) && blocks.size() == 1;
+    }
+    if (!has_tag) group.scan.report_tag(tag, reading.words, {reading.asked, reading.arrived});
+    if (group.activity == Activity::idle) end_activity(group);
+}
+
+bool PolledDevice::take_late(const modbus::LateReply& late) {
+    if (!is_online()) return false;
+    for (const auto& [period, group] : groups_) {
+        if (group->activity != Activity::idle || !group->scan.report_block(late.span, late.reply)) continue;
+        end_activity(*group);
+        site_.settle();
+        return true;
+    }
+    return false;
+}
+
+}  // namespace pollgate
