@@ -70,7 +70,6 @@ Config parse_config(std::string_view bytes, const std::string& file, const std::
     std::erase_if(gateway.shares, [&devices = draft.plant.devices](const ShareSettings& share) {
         return std::ranges::find(devices, share.device, &DeviceSpec::name) == devices.end();
     });
-    check_link_count(draft);
     errors.throw_if_any();
     auto warnings = errors.warnings();
     for (auto& overlap : find_overlaps(draft)) warnings.push_back(std::move(overlap));

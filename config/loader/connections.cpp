@@ -1,7 +1,6 @@
-// What follows from devices sharing connections: agreement, the split into shards, and the number of links.
+// What follows from devices sharing connections: agreement, and the split into shards.
 #include <algorithm>
 #include <numeric>
-#include <set>
 
 #include <fmt/core.h>
 
@@ -10,10 +9,6 @@
 
 namespace pollgate::loader {
 namespace {
-
-/// libmodbus waits for a tcp:// reply with `select`, which ends at descriptor 1023. The rest are left to the daemon.
-/// Every other link takes a descriptor above that.
-constexpr std::size_t most_libmodbus_links = 900;
 
 std::vector<Endpoint> endpoints_of(const DeviceSpec& device) {
     std::vector<Endpoint> endpoints;
@@ -108,22 +103,6 @@ LoadedPlant take_shard(const LoadedPlant& loaded, const Shard& shard) {
         part.device_tables.push_back(loaded.device_tables[id]);
     }
     return part;
-}
-
-void check_link_count(const LoadedPlant& loaded) {
-    std::set<Endpoint> links;
-    for (DeviceId id = 0; id < loaded.plant.devices.size(); ++id) {
-        const DeviceSpec& device = loaded.plant.devices[id];
-        if (device.simulate) continue;
-        for (const auto& endpoint : endpoints_of(device)) {
-            if (device.access.driver == Driver::libmodbus && endpoint.transport == Transport::tcp)
-                links.insert(endpoint);
-        }
-        if (links.size() <= most_libmodbus_links) continue;
-        return loaded.device_tables[id]["url"].refuse(fmt::format(
-            "exceeds the libmodbus driver's limit of {} tcp:// connections; set driver = \"asio\" in [gateway]",
-            most_libmodbus_links));
-    }
 }
 
 }  // namespace pollgate::loader

@@ -101,9 +101,7 @@ Access read_access(const Field& table, Driver gateway_driver) {
     access.driver = table["driver"].choice<Driver>().value_or(gateway_driver);
     if (access.max_in_flight > 1) {
         const Field field = table["max_in_flight"];
-        if (access.driver != Driver::asio || access.url.transport != Transport::tcp) {
-            field.refuse("above 1 needs a tcp:// URL and driver = \"asio\"");
-        }
+        if (access.url.transport != Transport::tcp) field.refuse("above 1 needs a tcp:// URL");
         if (!access.check_transaction_id) field.refuse("above 1 needs check_transaction_id, to match the replies");
         if (!access.check_length) field.refuse("above 1 needs check_length, to tell where each reply ends");
         if (access.request_gap > 0s)

@@ -89,6 +89,5 @@ std::vector<ShareSettings> read_shares(const std::vector<Field>& roots, const Lo
 void check_connections(const LoadedPlant& loaded);
 /// Keeps the devices that this shard polls.
 LoadedPlant take_shard(const LoadedPlant& loaded, const Shard& shard);
-void check_link_count(const LoadedPlant& loaded);
 
 }  // namespace pollgate::loader

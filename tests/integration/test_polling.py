@@ -1,6 +1,4 @@
 """Polling a server that we did not write, pipelining, reloads, and writes among the polls."""
-import os
-import resource
 import struct
 import threading
 import time
@@ -118,18 +116,6 @@ def test_a_write_does_not_go_into_a_connection_that_was_closed_while_idle(gatewa
     plc.drop_connections()
     assert write(gateway, "plc/out", 9) == "ok"
     assert (plc.hr[7], len(plc.writes())) == (9, 1)
-
-
-def test_libmodbus_is_never_given_a_descriptor_that_would_abort_it(lone_gateway, plc):
-    def use_up_the_low_descriptors():
-        resource.setrlimit(resource.RLIMIT_NOFILE, (2048, 2048))
-        for number in range(3, 1024):
-            os.dup2(2, number)
-    lone_gateway.configure(device(plc.url, ONE_TAG))
-    lone_gateway.start(preexec_fn=use_up_the_low_descriptors, close_fds=False)
-    lone_gateway.logged("plc", "below 1024", 'driver = "asio"')
-    lone_gateway.reload(device(plc.url, ONE_TAG), driver="asio")
-    lone_gateway.logged("plc/a = 0")
 
 
 def assert_each_tag_has_its_own_value(gateway):

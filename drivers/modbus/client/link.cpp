@@ -3,22 +3,17 @@
 #include <array>
 #include <system_error>
 
-#include <modbus.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "decode/base/text.hpp"
 #include "drivers/io/connector.hpp"
+#include "drivers/modbus/client/libmodbus.hpp"
 #include "drivers/modbus/client/serial_port.hpp"
-#include "drivers/modbus/protocol/mbap.hpp"
 
 namespace pollgate::modbus {
 namespace {
-
-using Context = std::unique_ptr<modbus_t, void (*)(modbus_t*)>;
-
-static_assert(largest_frame >= MODBUS_MAX_ADU_LENGTH);
 
 /// The kernel goes on sending for minutes after a close. A write that had long failed would then be carried out as
 /// soon as the network is back.
@@ -33,12 +28,11 @@ class DescriptorLink final : public Link {
 public:
     DescriptorLink(Loop& loop, const Endpoint& endpoint, Driver driver, Task readable)
         : loop_(loop), endpoint_(endpoint), readable_(std::move(readable)) {
-        const bool through_libmodbus = driver == Driver::libmodbus && endpoint.transport == Transport::tcp;
-        if (through_libmodbus) context_.reset(modbus_new_tcp(nullptr, 0));
-        if (through_libmodbus && !context_) throw std::bad_alloc();
+        if (driver == Driver::libmodbus) libmodbus_.emplace(endpoint.transport);
         if (is_serial()) return;
+        const bool uses_select = libmodbus_ && endpoint.transport == Transport::tcp;
         connector_.emplace(loop, HostPort{endpoint.host, endpoint.port},
-                           through_libmodbus ? Connector::Numbers::low : Connector::Numbers::high,
+                           uses_select ? Connector::Numbers::low : Connector::Numbers::high,
                            is_udp() ? IpProtocol::udp : IpProtocol::tcp);
     }
 
@@ -67,8 +61,7 @@ public:
     }
 
     std::optional<Error> send(Bytes bytes) override {
-        const ssize_t sent = is_serial() ? write(descriptor_.get(), bytes.data(), bytes.size())
-                                         : ::send(descriptor_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+        const ssize_t sent = write_some(bytes);
         if (sent == std::ssize(bytes)) return std::nullopt;
         // Requests are so small that only a peer which has long stopped reading can fill the buffer.
         return loss(sent < 0 ? errno : ENOBUFS);
@@ -77,8 +70,7 @@ public:
     Result<Bytes> receive() override {
         thread_local std::array<std::uint8_t, 4096> buffer;
         if (!descriptor_ || (is_serial() && !has_input())) return Bytes{};
-        const ssize_t size =
-            context_ ? receive_through_libmodbus(buffer) : read(descriptor_.get(), buffer.data(), buffer.size());
+        const ssize_t size = read_some(buffer);
         has_heard_ = has_heard_ || size > 0;
         if (size > 0) return Bytes(buffer).first(static_cast<std::size_t>(size));
         if (size == 0 ? is_udp() : errno == EAGAIN || errno == EINTR) return Bytes{};  // a datagram may be empty
@@ -91,13 +83,7 @@ private:
 
     std::optional<Error> use(Result<Descriptor> made) {
         if (!made) return Error{made.why()};
-        // libmodbus waits with `select`, and would abort the process.
-        if (context_ && made->get() >= FD_SETSIZE) {
-            return Error{
-                "too many connections for libmodbus, which needs a file descriptor below 1024; use driver = \"asio\""};
-        }
         descriptor_ = std::move(*made);
-        if (context_) modbus_set_socket(context_.get(), descriptor_.get());
         try {
             watch_.emplace(loop_, descriptor_, readable_);
         } catch (const std::system_error& error) {
@@ -113,13 +99,15 @@ private:
         return poll(&waiting, 1, 0) > 0;
     }
 
-    /// libmodbus is given only a frame that is whole and sound, so it never blocks.
-    ssize_t receive_through_libmodbus(std::span<std::uint8_t> buffer) {
-        const ssize_t waiting = recv(descriptor_.get(), buffer.data(), buffer.size(), MSG_PEEK);
-        if (waiting <= 0) return waiting;
-        const Bytes bytes = buffer.first(static_cast<std::size_t>(waiting));
-        if (sound_mbap_frame(bytes) == bytes.size()) return modbus_receive_confirmation(context_.get(), buffer.data());
-        return recv(descriptor_.get(), buffer.data(), buffer.size(), 0);
+    ssize_t write_some(Bytes bytes) {
+        if (libmodbus_ && libmodbus_->can_send(bytes)) return libmodbus_->send(descriptor_, bytes);
+        if (is_serial()) return write(descriptor_.get(), bytes.data(), bytes.size());
+        return ::send(descriptor_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    }
+
+    ssize_t read_some(std::span<std::uint8_t> buffer) {
+        if (libmodbus_ && libmodbus_->can_receive(descriptor_)) return libmodbus_->receive(descriptor_, buffer);
+        return read(descriptor_.get(), buffer.data(), buffer.size());
     }
 
     Error loss(int error) const {
@@ -133,7 +121,7 @@ private:
     Loop& loop_;
     Endpoint endpoint_;
     Task readable_;
-    Context context_{nullptr, modbus_free};  ///< it is handed a socket, and never opens or closes one
+    std::optional<Libmodbus> libmodbus_;
     std::optional<Connector> connector_;
     Descriptor descriptor_;
     bool has_heard_ = false;  ///< anything on this descriptor

@@ -154,12 +154,10 @@ TEST_CASE("shards split the devices, and keep together those that share a connec
 
 TEST_CASE("past a limit the loader says which") {
     const auto times = [](std::size_t count, const char* part) { return repeated(count, [&](auto) { return part; }); };
-    CHECK(errors_of(devices(900) + "[[device]]\nname = 'line'\nurl = 'rtu+tcp://line:4001'").empty());
-    CHECK(errors_of("gateway.driver = 'asio'\n" + devices(901)).empty());
+    CHECK(errors_of(devices(2000)).empty());
     const auto inputs = repeated(256, [](auto i) { return fmt::format("a{} = 'e/x', ", i); });
     const auto source = "[[device]]\nname = 'e'\nurl = 'tcp://e'\ntag = [{ name = 'x', address = 'hr:0' }]";
-    check_each({{devices(901), "driver = \"asio\""},
-                {"a = " + times(100'000, "["), "limit of 32"},
+    check_each({{"a = " + times(100'000, "["), "limit of 32"},
                 {"a = [" + times(5'000'000, "1,"), "limit of 5000000 keys and commas"},
                 {times(250'001, "a.b=1\n"), "limit of 250000 dotted keys"},
                 {times(100'001, "[[device]]\n"), "limit of 100000 devices"},

@@ -174,15 +174,16 @@ TEST_CASE("keys that contradict each other or can never act are errors") {
         REQUIRE(warnings.size() == 1);
         CHECK(warnings.front().find(": warning: failsafe.value: 3 would be raw 3, which is") != std::string::npos);
     }
+    CHECK(errors_of("[[device]]\nname = 'd'\nurl = 'tcp://plc'\nmax_in_flight = 4").empty());
     check_each(
         {{"unit_id = 256", "from 0 to 255"},
-         {"max_in_flight = 4", "driver = \"asio\""},
+         {"max_in_flight = 4\ncheck_length = false", "needs check_length"},
          {"backup_url = 'tcp://PLC:502'", "same as url"},
          {"max_registers = 1\ntag = [{ name = 'x', address = 'hr:0', type = 'f32' }]", "max_registers is 1"},
          {"[[device]]\nname = 'd'\nurl = 'tcp://b'", "already used by the device at plant.toml:2"},
          {"[[device]]\nname = 'e'\nurl = 'tcp://plc'\ndriver = 'asio'", "need the same driver"},
          {"backup_url = 'rtu:///dev/a'\n[[device]]\nname = 'e'\nurl = 'ascii:///dev/a'", "need the same framing"},
-         {"[[device]]\nname = 'e'\nurl = 'udp://e'\ndriver = 'asio'\nmax_in_flight = 2", "needs a tcp:// URL"},
+         {"[[device]]\nname = 'e'\nurl = 'udp://e'\nmax_in_flight = 2", "needs a tcp:// URL"},
          {"[[device]]\nname = 'a/b'\nurl = 'tcp://b'", "cannot contain \"/\""},
          {"[[device]]\nname = 'e'", "needs the key \"url\""},
          {"[mqtt]\nurl = []", "empty list"},
