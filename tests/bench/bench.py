@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Callable
 
 import measure
+import measure_line
 import measure_share
 from measure import Figures
 from rig import Failure, Rig, Setup
@@ -66,12 +67,16 @@ CASES = {
                         (Target("requests", 1),), measure_share.cached_reads),
     "idle": Case("one device at 1 s, libmodbus", Setup(devices=1, period_ms=1000, driver="libmodbus"),
                  (Target("core", 0.1), Target("mib", 12))),
+    "line": Case("slow serial lines, some of which lose requests, beside a plain client",
+                 Setup(devices=1, driver="libmodbus"),
+                 (Target("of_plain", 90, at_least=True), Target("not_good", 0)), measure_line.slow_lines),
 }
 
 MEANINGS = {"us": "µs of CPU a poll", "core": "% of a core", "mib": "MiB", "skipped": "skipped scans",
             "delay_ms": "ms from reply to subscriber (p99)", "scan_ms": "ms a scan (p99)", "check_s": "s to check",
             "added_ms": "ms added to a read (median)", "requests": "requests to the device in each max_age",
-            "drain": "samples drained a second"}
+            "drain": "samples drained a second", "of_plain": "% of a plain client's readings on the worst line",
+            "not_good": "samples that were not good"}
 COLUMNS = {"us": ("µs/poll", ".1f"), "floors": ("x floor", ".1f"), "core": ("% core", ".2f"), "mib": ("MiB", ".1f"),
            "peak_mib": ("peak MiB", ".1f"), "rate": ("% of rate", ".0f"), "delivered": ("delivered", ",.0f")}
 
@@ -90,13 +95,14 @@ def verdict(name: str, target: Target, results: dict[str, Figures]) -> str:
     return f"{name:12}{'met' if met else 'MISSED':8}{figure:>12,.2f} {meaning}; {bound}"
 
 
-def run_case(name: str, build: Path, seconds: float) -> Figures | None:
+def run_case(name: str, build: Path, seconds: float) -> tuple[Figures | None, list[str]]:
+    """Gives the figures, unless the case fails, and its notes."""
     with Rig(build, CASES[name].setup) as rig:
         try:
-            return CASES[name].run(rig, seconds)
+            return CASES[name].run(rig, seconds), rig.notes
         except (Failure, OSError) as failure:
             print(f"{name:12}FAILED: {failure}", *rig.log.read_text().splitlines()[-5:], sep="\n    ", flush=True)
-    return None
+    return None, []
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -104,7 +110,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("cases", nargs="*", metavar="CASE", help="all, unless named; those compared with are added")
     parser.add_argument("--list", action="store_true", help="name the cases")
     parser.add_argument("--seconds", type=float, default=10,
-                        help="how long each case is watched (default 10); under 10, a backlog shrinks in proportion")
+                        help="how long each case is watched (default 10), and the slow lines four times as long; "
+                             "under 10, a backlog shrinks in proportion")
     parser.add_argument("--build", type=Path, default=Path("build"), help="the build folder (default build)")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
@@ -129,12 +136,13 @@ def main() -> int:
     print(row("case", [title for title, _ in COLUMNS.values()]), flush=True)
     results: dict[str, Figures] = {}
     for name in (name for name in CASES if name in needed):
-        if figures := run_case(name, arguments.build.resolve(), arguments.seconds):
+        figures, notes = run_case(name, arguments.build.resolve(), arguments.seconds)
+        if figures:
             results[name] = figures
             if "floor" in results and "us" in figures:
                 figures["floors"] = figures["us"] / results["floor"]["us"]
             print(row(name, [format(figures[key], form) if key in figures else "-"
-                             for key, (_, form) in COLUMNS.items()]), flush=True)
+                             for key, (_, form) in COLUMNS.items()]), *notes, sep="\n    ", flush=True)
     print("", *(verdict(name, target, results) for name in results if name in named for target in CASES[name].targets
                 if target.times in (None, *results)), sep="\n")
     return 0 if needed == set(results) else 1

@@ -96,6 +96,7 @@ class Rig(ExitStack):
         # Not /tmp, which may be in memory: the spool is to meet a disk.
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="pollgate-bench-", dir="/var/tmp")))
         self.config, self.log = self.folder / "pollgate.toml", self.folder / "log"
+        self.notes: list[str] = []  # They are printed below the case's row.
         self.plant = self.tool("plant", setup.devices, setup.round_trip_ms)
         self.ports: list[int] = read_answer(self.plant)["ports"]
         # Bound but not listening, it refuses connections and keeps the port until the broker starts.
