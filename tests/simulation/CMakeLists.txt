@@ -1,10 +1,13 @@
-# These objects define the clocks, `Timer` and `make_link`, so the linker takes none of those from the libraries.
+# These objects define the clocks, `Timer`, `make_link` and the log, so the linker takes none from the libraries.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 add_library(simulated_world OBJECT ${sources})
 target_link_libraries(simulated_world PUBLIC pollgate_daemon)
 target_precompile_headers(simulated_world REUSE_FROM pollgate_precompiled)
 pollgate_compile_by_folder(simulated_world ${sources})
+# The real log needs an object of its own for that.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/drivers/log/log.cpp TARGET_DIRECTORY pollgate_log
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_executable(simulation main.cpp)
 target_link_libraries(simulation PRIVATE simulated_world)

@@ -21,8 +21,11 @@ void ValueChecker::check(const Engine& engine, Instant when) {
         };
         const auto until = truths_[tag].point->held_until(*as_double(sample.value));
         if (!until) throw violation("which its registers never gave");
-        if (*until != never) checked_until_[tag] = *until + truths_[tag].max_age;
-        if (when > checked_until_[tag]) throw violation("which is " + to_string(when - *until) + " old");
+        if (*until != never) checked_until_[tag] = *until + truths_[tag].max_age();
+        if (when > checked_until_[tag]) {
+            throw violation(fmt::format("which is {} old, where {} is allowed", to_string(when - *until),
+                                        to_string(truths_[tag].max_age())));
+        }
     }
 }
 

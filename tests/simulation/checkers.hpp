@@ -1,4 +1,5 @@
-// The three checkers. They know the truth, and throw `Violation` when the daemon departs from it.
+// The checkers of values, writes and recovery. They know the truth, and throw `Violation` when the daemon departs from
+// it.
 #pragma once
 
 #include <stdexcept>
@@ -15,7 +16,7 @@ struct Violation : std::runtime_error {
 struct Truth {
     Unit* unit = nullptr;
     Point* point = nullptr;
-    Duration max_age{};
+    std::function<Duration()> max_age;  ///< it never shrinks while the daemon runs
     bool readable = true;
     bool steady = true;  ///< nothing excuses a stale moment, as a silent address on its line would
 };

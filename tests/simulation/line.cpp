@@ -15,8 +15,6 @@ std::map<std::string, Line*>& lines_by_url() {
     return lines;
 }
 
-bool leaves_fragment(Injected fault) { return fault == Injected::cut_short || fault == Injected::noise; }
-
 }  // namespace
 
 class SimulatedLink final : public modbus::Link {
@@ -115,90 +113,143 @@ void Line::hear(modbus::Bytes bytes) {
     while (!bytes.empty()) {
         const modbus::RequestFrame frame = modbus::first_request(format(), bytes);
         if (frame.state != modbus::RequestFrame::State::whole) throw std::runtime_error("a request is malformed");
-        latest_ = {frame.header.transaction, frame.header.unit, connections_, run, frame.pdu[0] != 3};
-        take_request(latest_, frame.pdu);
         bytes = bytes.subspan(frame.size);
+        const std::uint8_t id = frame.header.unit;
+        latest_ = {++requests_, frame.header.transaction, id, connections_, run, steady_now(), frame.pdu};
+        Unit* unit = listener(id);
+        if (unit != nullptr) latest_.fault = inject(id, frame.pdu);
+        if (assumptions_.spares(id)) latest_.fault = Injected::none;
+        const bool faulty = latest_.fault != Injected::none;
+        if (faulty) ++faults;
+        trace("{} > unit {}:{}  {}{}", url_, id, modbus::first_bytes(frame.pdu), unit == nullptr ? "unheard" : "",
+              faulty ? name(latest_.fault) : "");
+        if (unit != nullptr) answer(latest_, *unit);
+        assumptions_.asked(latest_);
+        on_request(latest_);
     }
 }
 
-/// Leaves out what no client can detect: a fault that hides behind the late or doubled reply of another.
-Injected Line::admit(Injected fault, std::uint8_t unit) const {
-    using enum Injected;
-    if (fault == gateway_gives_up && (has_checksum() || kind_ == Kind::stamping)) fault = lost_reply;
-    if (fault == hang_up && is_serial(transport_of(kind_))) fault = lost_reply;
-    // Without a checksum, nothing shows that one fragment was made up to length by another.
-    if (!has_checksum() && leaves_fragment(fault) && steady_now() < fragment_until_) return none;
-    if (is_direct()) return fault;
-    for (const auto& [id, state] : states_) {
-        if (id != unit && kind_ != Kind::stamping) continue;
-        if (state.copy) return none;
-        if (state.owes_until < steady_now()) continue;
-        if (id != unit || (fault != lost_request && fault != lost_reply && fault != exception)) return none;
-    }
-    return fault;
+void Line::overhear(std::uint8_t unit, const Octets& pdu) {
+    if (link_ == nullptr || pouring_) return;
+    ++faults;
+    trace("{} second master > unit {}:{}", url_, unit, modbus::first_bytes(pdu));
+    Exchange exchange{++requests_, 0, unit, connections_, run, steady_now(), pdu};
+    babble(bytes_of({exchange, pdu}));
+    Unit* found = listener(unit);
+    if (found == nullptr) return;
+    answer(exchange, *found);
+    // A unit may ignore requests while it works on this one.
+    if (random_.one_in(3)) states_[unit].deaf_until = states_[unit].busy_until;
 }
 
-void Line::take_request(const Header& header, modbus::Bytes pdu) {
+Unit* Line::listener(std::uint8_t id) {
+    const auto unit = std::ranges::find(units, id, &Unit::id);
+    return unit != units.end() && steady_now() >= states_[id].deaf_until ? *unit : nullptr;
+}
+
+Duration Line::response_time() {
+    if (slowest > 0s && random_.one_in(2)) return random_.between(latency / 10, slowest);
+    return random_.between(latency * 9 / 10, latency * 11 / 10);
+}
+
+void Line::answer(Exchange& exchange, Unit& unit) {
     using enum Injected;
     const Instant now = steady_now();
-    const auto unit = std::ranges::find(units, header.unit, &Unit::id);
-    UnitState& state = states_[header.unit];
-    const bool heard = unit != units.end() && now >= state.deaf_until;
-    // No client can tell a connection's first copy from registers that have not changed.
-    const bool looks_unchanged =
-        !is_direct() && last_doubling_connection_ != connections_ && std::ranges::equal(pdu, state.copy_request);
-    if (now >= state.copy_expires || looks_unchanged) state.copy.reset();
-    const Injected fault = heard ? admit(inject(header.unit, pdu), header.unit) : none;
-    trace("{} > unit {}:{}  {}", url_, header.unit, modbus::first_bytes(pdu),
-          !heard          ? "unheard"
-          : fault == none ? ""
-                          : name(fault));
-    if (fault != none) ++faults;
-    if (!heard || fault == lost_request) return;
+    const Injected fault = exchange.fault;
+    UnitState& state = states_[exchange.unit];
+    Octets reply;
+    if (fault == exception) {
+        reply = refusal(exchange.request, random_.pick<std::uint8_t>({2, 4, 6}));
+    } else if (fault != lost_request) {
+        reply = unit.serve(exchange.request);
+    }
+    if (reply.empty() || fault == lost_reply) {
+        if (rough) release_copy(exchange, now + latency);
+        return;
+    }
 
-    const Octets reply = fault == exception
-                             ? Octets{static_cast<std::uint8_t>(pdu[0] | 0x80), random_.pick<std::uint8_t>({2, 4, 6})}
-                             : (*unit)->serve(pdu);
-    if (reply.empty() || fault == lost_reply) return;
-
-    const Instant punctual = std::max(now, state.busy_until) + random_.between(latency * 9 / 10, latency * 11 / 10);
+    const Instant punctual = std::max(now, state.busy_until) + response_time();
     const bool is_late = fault == late || fault == late_and_deaf || fault == overtaken || fault == gateway_gives_up ||
                          (fault == hang_up && random_.one_in(2));
     const Instant when = is_late ? std::max(punctual, now + random_.between(timeout / 2, timeout * 39 / 10)) : punctual;
-    if (fault != overtaken) state.busy_until = when;
-    if (leaves_fragment(fault)) fragment_until_ = when + timeout;
+    exchange.took = when - now;
+    const bool follows_copy = release_copy(exchange, when);
+    if (fault != overtaken) state.busy_until = rough ? std::min(when, now + Assumptions::latest * timeout) : when;
     if (fault == late_and_deaf) state.deaf_until = when;
     if (fault == hang_up) disconnect();
-    if (fault == gateway_gives_up) reply_at(punctual, header, {static_cast<std::uint8_t>(pdu[0] | 0x80), 0x0B});
-    if (state.copy || fault == doubled) last_doubling_connection_ = connections_;
-    if (const auto copy = std::exchange(state.copy, std::nullopt)) reply_at(when, copy->first, copy->second);
-    reply_at(when, header, reply, fault);
-    if (fault == doubled) reply_at(when + (random_.one_in(2) ? 0s : random_.between(0s, latency / 3)), header, reply);
-    if (fault == doubled_later) {
-        state.copy = {header, reply};
-        state.copy_request.assign(pdu.begin(), pdu.end());
-        state.copy_expires = now + 3 * timeout;
-    }
+    if (fault == gateway_gives_up) send_at(punctual, {exchange, refusal(exchange.request, 0x0B)});
+    send_at(when, {exchange, reply, fault, follows_copy});
+    if (fault != doubled && fault != doubled_later) return;
+    const Frame copy{.answers = exchange, .pdu = reply, .whole = true, .is_copy = true};
+    if (fault == doubled_later) state.copy = copy;
+    if (fault == doubled)
+        send_at(when + (random_.one_in(2) ? 0s : random_.between(0s, latency / (rough ? 1 : 3))), copy);
 }
 
-void Line::reply_at(Instant when, const Header& header, Octets pdu, Injected fault) {
-    Instant& owes_until = states_[header.unit].owes_until;
-    owes_until = std::max(owes_until, when);
-    schedule(when, [this, header, pdu = std::move(pdu), fault] {
-        if (link_ == nullptr || (is_direct() && header.connection != connections_)) return;
-        // No client can tell the confirmation of its previous run's write from that of a new one.
-        if (header.run != run && header.is_write && latest_.is_write) return;
-        trace("{} < unit {}:{}", url_, header.unit, modbus::first_bytes(pdu));
-        link_->arrive(frame(kind_ == Kind::stamping ? latest_ : header, pdu, fault));
+/// True if a copy comes in one piece with the reply to `next`.
+bool Line::release_copy(const Exchange& next, Instant reply_due) {
+    UnitState& state = states_[next.unit];
+    auto copy = std::exchange(state.copy, std::nullopt);
+    if (!copy || steady_now() > copy->answers.asked + Assumptions::latest * timeout) return false;
+    if (rough && (next.took == Duration::max() || random_.one_in(2))) {
+        const Instant earliest = std::max(steady_now(), state.busy_until);
+        send_at(earliest + random_.between(0s, std::max<Duration>(reply_due - earliest, 0s)), *copy);
+        return false;
+    }
+    if (!damages(next.fault)) copy->ahead_of = next.number;
+    send_at(reply_due, *copy);
+    return true;
+}
+
+void Line::send_at(Instant when, Frame frame) {
+    schedule(when, [this, frame = std::move(frame)]() mutable {
+        waiting_.push_back(std::move(frame));
+        send_waiting();
     });
 }
 
-Octets Line::frame(const Header& header, const Octets& pdu, Injected fault) {
+void Line::send_waiting() {
+    for (; !pouring_ && !waiting_.empty(); waiting_.pop_front()) send(std::move(waiting_.front()));
+}
+
+void Line::send(Frame frame) {
+    const bool behind_fragment = assumptions_.fragment_waits();
+    const bool withheld = rough && !assumptions_.admit(frame);
+    if (link_ == nullptr || (is_direct() && frame.answers.connection != connections_)) return;
+    trace("{} < unit {}:{}  {}{}", url_, frame.answers.unit, modbus::first_bytes(frame.pdu),
+          frame.is_copy ? "copy " : "", withheld ? "withheld" : "");
+    if (withheld) return;
+    const unsigned pieces = in_pieces && kind_ != Kind::udp && !frame.whole ? 1 + random_.below(3) : 1;
+    const bool intact = !frame.is_copy && !damages(frame.fault) && !behind_fragment;
+    pour(bytes_of(frame), pieces, [this, frame, intact, requests = requests_] {
+        if (intact && requests == requests_) on_reply(frame);
+    });
+}
+
+/// The rest of a frame is lost with its connection, and then `done` is not called.
+void Line::pour(Octets bytes, unsigned pieces, Task done) {
+    const auto cut = pieces == 1 ? bytes.end() : bytes.begin() + 1 + random_.below(bytes.size());
+    link_->arrive({bytes.begin(), cut});
+    bytes.erase(bytes.begin(), cut);
+    if (bytes.empty()) return done();
+    pouring_ = true;
+    schedule(steady_now() + random_.between(0s, timeout / 100),
+             [this, bytes = std::move(bytes), pieces, done = std::move(done), connection = connections_] {
+                 pouring_ = false;
+                 if (link_ != nullptr && connection == connections_) pour(bytes, pieces - 1, done);
+                 send_waiting();
+             });
+}
+
+Octets Line::bytes_of(const Frame& frame) {
+    const Injected fault = frame.fault;
+    modbus::RequestHeader header{frame.answers.transaction, frame.answers.unit};
+    if (kind_ == Kind::without_ids) header.transaction = 0;
+    if (kind_ == Kind::stamping)
+        header = {latest_.transaction, frame.is_copy && !ids_checked ? header.unit : latest_.unit};
     Octets bytes;
-    modbus::append_reply(bytes, format(),
-                         {kind_ == Kind::without_ids ? std::uint16_t{0} : header.transaction, header.unit}, pdu);
-    const bool wrong_length = !has_checksum() && fault == Injected::exception && random_.one_in(3) &&
-                              steady_now() >= fragment_until_;  // or it could fill the fragment unseen
+    modbus::append_reply(bytes, format(), header, frame.pdu);
+    const bool wrong_length = !has_checksum() && fault == Injected::exception && random_.one_in(3);
     if (wrong_length) bytes[5] = random_.pick<std::uint8_t>({2, 4});
     if (fault == Injected::cut_short) bytes.resize(1 + random_.below(bytes.size() - 1));
     if (fault != Injected::noise) return bytes;

@@ -4,45 +4,11 @@
 #include <memory>
 #include <string>
 
-#include "decode/base/names.hpp"
 #include "decode/model/plant.hpp"
-#include "tests/simulation/unit.hpp"
+#include "tests/simulation/assumptions.hpp"
 #include "tests/simulation/virtual_time.hpp"
 
 namespace pollgate::simulation {
-
-enum class Injected : std::uint8_t {
-    none,
-    lost_request,
-    lost_reply,
-    late,              ///< by up to three time-outs, and the unit's next replies queue behind it
-    late_and_deaf,     ///< the unit hears nothing meanwhile
-    overtaken,         ///< late, while the unit answers other requests at once
-    doubled,           ///< the copy follows at once, or within a round trip
-    doubled_later,     ///< the copy comes just ahead of the next reply
-    hang_up,           ///< the reply comes all the same, to whoever is connected then
-    exception,         ///< 02, 04 or 06, over TCP sometimes with a wrong length
-    gateway_gives_up,  ///< exception 0B, and then the reply after all
-    cut_short,
-    noise,  ///< stray bytes around the reply, or under a checksum a flipped bit in it
-};
-
-constexpr auto spellings(Injected) {
-    using enum Injected;
-    return std::to_array<Spelling<Injected>>({{none, "none"},
-                                              {lost_request, "lost request"},
-                                              {lost_reply, "lost reply"},
-                                              {late, "late"},
-                                              {late_and_deaf, "late and deaf"},
-                                              {overtaken, "overtaken"},
-                                              {doubled, "doubled"},
-                                              {doubled_later, "doubled later"},
-                                              {hang_up, "hang-up"},
-                                              {exception, "exception"},
-                                              {gateway_gives_up, "gateway gives up"},
-                                              {cut_short, "cut short"},
-                                              {noise, "noise"}});
-}
 
 class SimulatedLink;
 
@@ -73,6 +39,8 @@ public:
     bool has_checksum() const { return format() != FrameFormat::mbap; }
     /// A reply has its request's id, and is lost with its connection.
     bool is_direct() const { return kind_ == Kind::tcp || kind_ == Kind::udp; }
+    /// Its replies have transaction ids, and the daemon checks them.
+    bool has_ids() const { return is_direct() || (kind_ == Kind::stamping && ids_checked); }
 
     std::vector<Unit*> units;
     Duration latency = 10ms;  ///< give or take a tenth
@@ -83,38 +51,47 @@ public:
     std::uint64_t run = 0;     ///< counts the daemon's starts
     std::uint64_t faults = 0;  ///< that were injected
 
+    /// Copies come at any moment, and whatever breaks the `Assumptions` is left out.
+    bool rough = false;
+    Duration slowest{};  ///< if set, half of the replies take any time up to this
+    bool in_pieces = false;
+    bool has_second_master = false;
+    bool ids_checked = true;   ///< by the daemon
+    bool after_crash = false;  ///< that is how the daemon's previous run ended
+    /// Is told of each request of the daemon, as soon as its fate is drawn.
+    std::function<void(const Exchange&)> on_request = [](const Exchange&) {};
+    /// Is told of each reply that has reached the daemon intact, other than a copy.
+    std::function<void(const Frame&)> on_reply = [](const Frame&) {};
+
     /// Hangs up, and refuses connections for so long.
     void power_off(Duration length);
     void silence(std::uint8_t unit, Duration length) { states_[unit].deaf_until = steady_now() + length; }
     /// Sends bytes that nobody asked for.
     void babble(const Octets& bytes);
     /// Lets a reply of the latest request's unit arrive after so long, as a late one does.
-    void arrive_late(Duration wait, Octets pdu) { reply_at(steady_now() + wait, latest_, std::move(pdu)); }
+    void arrive_late(Duration wait, Octets pdu) { send_at(steady_now() + wait, {latest_, std::move(pdu)}); }
+    /// Another master sends a request, which the daemon sees. It does so only while the line is free.
+    void overhear(std::uint8_t unit, const Octets& pdu);
 
 private:
     friend class SimulatedLink;
 
-    struct Header {
-        std::uint16_t transaction = 0;
-        std::uint8_t unit = 0;
-        std::uint64_t connection = 0;
-        std::uint64_t run = 0;
-        bool is_write = false;
-    };
     struct UnitState {
         Instant busy_until;  ///< its next reply comes no sooner
-        Instant owes_until;  ///< the last of its replies has come by then
         Instant deaf_until;
-        std::optional<std::pair<Header, Octets>> copy;  ///< to come ahead of its next reply
-        Octets copy_request;
-        Instant copy_expires;
+        std::optional<Frame> copy;  ///< to come after its next request
     };
 
     void hear(modbus::Bytes bytes);
-    void take_request(const Header& header, modbus::Bytes pdu);
-    Injected admit(Injected fault, std::uint8_t unit) const;
-    void reply_at(Instant when, const Header& header, Octets pdu, Injected fault = Injected::none);
-    Octets frame(const Header& header, const Octets& pdu, Injected fault);
+    Unit* listener(std::uint8_t id);
+    Duration response_time();
+    void answer(Exchange& exchange, Unit& unit);
+    bool release_copy(const Exchange& next, Instant reply_due);
+    void send_at(Instant when, Frame frame);
+    void send_waiting();
+    void send(Frame frame);
+    void pour(Octets bytes, unsigned pieces, Task done);
+    Octets bytes_of(const Frame& frame);
     void disconnect();
 
     std::string url_;
@@ -122,10 +99,12 @@ private:
     Random& random_;
     SimulatedLink* link_ = nullptr;  ///< while it is connected
     std::uint64_t connections_ = 0;
-    std::uint64_t last_doubling_connection_ = 0;
+    std::uint64_t requests_ = 0;
     Instant off_until_;
-    Instant fragment_until_;  ///< the client may hold a part of a frame
-    Header latest_;
+    Exchange latest_;            ///< of the daemon
+    std::deque<Frame> waiting_;  ///< until the last piece of an earlier frame has come
+    bool pouring_ = false;
+    Assumptions assumptions_{*this};
     std::map<std::uint8_t, UnitState> states_;
 };
 

@@ -1,52 +1,77 @@
-// Runs seeds until one fails.
+// Runs seeds, and says which fail.
+#include <algorithm>
+#include <array>
 #include <chrono>
+#include <map>
 #include <random>
 #include <string>
 #include <vector>
 
 #include "decode/base/text.hpp"
-#include "tests/simulation/random_run.hpp"
+#include "tests/simulation/runs.hpp"
 #include "tests/simulation/virtual_time.hpp"
 
 namespace pollgate::simulation {
 namespace {
 
-constexpr const char* usage = R"(Usage: simulation SECONDS              run seeds from a random one on, for that long
-       simulation --seeds FIRST LAST   run these seeds
-       simulation --trace SEED         print every frame, fault and sample of one seed
+constexpr const char* usage =
+    R"(Usage: simulation SECONDS              run seeds from a random one on, for that long or until one fails
+       simulation --seeds FIRST LAST   run all these seeds, and count those that fail
+       simulation --trace SEED [RUN]   print every frame, fault and sample of one seed, or of one of its runs
 )";
 
-int run_seeds(std::uint64_t first, std::uint64_t last, std::chrono::seconds length) {
+struct NamedRun {
+    std::string_view name;
+    std::uint64_t (*run)(std::uint64_t seed);
+};
+
+constexpr std::array<NamedRun, 6> runs{{{"plant", run_plant},
+                                        {"outputs", run_outputs},
+                                        {"speed", run_speed},
+                                        {"losses", run_losses},
+                                        {"dead-unit", run_dead_unit},
+                                        {"counts", run_counts}}};
+
+/// With a `length`, it ends after that time or after a seed that fails.
+int run_seeds(std::uint64_t first, std::uint64_t last, std::optional<std::chrono::seconds> length,
+              std::string_view only = {}) {
     const auto began = std::chrono::steady_clock::now();
     const auto passed = [began] { return std::chrono::steady_clock::now() - began; };
+    std::map<std::string_view, unsigned> failures;
     std::uint64_t faults = 0;
     std::uint64_t seed = first;
-    try {
-        for (; seed <= last && passed() < length; ++seed) faults += run_seed(seed);
-    } catch (const std::exception& violation) {
-        fmt::print(
-            "seed {0} fails, after {1} faults in the seeds before it and {2:.1f} s: {3}\n"
-            "To replay it: ./run simulation --trace {0}\n",
-            seed, faults, seconds(passed()), violation.what());
-        return 1;
+    for (; seed <= last && (!length || (passed() < *length && failures.empty())); ++seed) {
+        for (const auto& [name, run] : runs) {
+            if (!only.empty() && name != only) continue;
+            try {
+                faults += run(seed);
+            } catch (const std::exception& violation) {
+                fmt::print("seed {} fails in {}: {}\n", seed, name, violation.what());
+                ++failures[name];
+            }
+        }
     }
-    fmt::print("seeds {} to {}: {} faults in {:.1f} s, and no violation\n", first, seed - 1, faults, seconds(passed()));
-    return 0;
+    fmt::print("seeds {} to {}: {} faults in {:.1f} s{}\n", first, seed - 1, faults, seconds(passed()),
+               failures.empty() ? ", and no violation" : "");
+    for (const auto& [name, count] : failures) {
+        fmt::print("{0}: {1} failed. To replay one: ./run simulation --trace SEED {0}\n", name, count);
+    }
+    return failures.empty() ? 0 : 1;
 }
 
 int run(const std::vector<std::string>& arguments) {
     const auto number = [&](std::size_t at) {
         return at < arguments.size() ? parse_unsigned(arguments[at]) : std::nullopt;
     };
-    constexpr std::chrono::hours unlimited{24 * 365};
     if (arguments.size() == 1 && number(0)) {
         return run_seeds(std::random_device{}(), UINT64_MAX, std::chrono::seconds(*number(0)));
     }
     if (arguments.size() == 3 && arguments[0] == "--seeds" && number(1) && number(2)) {
-        return run_seeds(*number(1), *number(2), unlimited);
+        return run_seeds(*number(1), *number(2), std::nullopt);
     }
-    tracing = arguments.size() == 2 && arguments[0] == "--trace" && number(1);
-    if (tracing) return run_seeds(*number(1), *number(1), unlimited);
+    const bool names_run = arguments.size() == 3 && std::ranges::count(runs, arguments[2], &NamedRun::name) > 0;
+    tracing = (arguments.size() == 2 || names_run) && arguments[0] == "--trace" && number(1);
+    if (tracing) return run_seeds(*number(1), *number(1), std::nullopt, names_run ? arguments[2] : "");
     fmt::print(stderr, usage);
     return 2;
 }

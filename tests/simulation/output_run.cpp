@@ -1,6 +1,7 @@
-#include "tests/simulation/output_run.hpp"
-
+#include "tests/simulation/faults.hpp"
 #include "tests/simulation/output_checkers.hpp"
+#include "tests/simulation/random_setup.hpp"
+#include "tests/simulation/runs.hpp"
 
 namespace pollgate::simulation {
 namespace {
@@ -11,10 +12,10 @@ class OutputRun {
 public:
     explicit OutputRun(std::uint64_t seed) : world_(seed) {
         line_.timeout = timeout;
-        line_.inject = [this, odds = random_.pick({6U, 15U, 50U})](auto, auto) {
-            const auto kinds = spellings(Injected{}).size() - 1;
-            return random_.one_in(odds) ? static_cast<Injected>(1 + random_.below(kinds)) : Injected::none;
-        };
+        line_.ids_checked = random_.one_in(2);
+        roughen(line_, random_, random_.pick({6U, 15U, 50U}));
+        if (random_.one_in(4)) slow_down(line_);
+        if (line_.has_checksum() && random_.one_in(3)) add_second_master(line_, random_);
         for (const std::uint16_t address : {bits_at, output_at, other_output_at}) unit_.points.push_back({address});
         unit_.on_write = [this](std::uint16_t address, std::uint32_t value) { carried_out(address, value); };
         world_.before_event = [this](Instant) {
@@ -29,7 +30,8 @@ public:
             world_.run_for(random_.one_in(10) ? random_.between(0s, 2 * after) : random_.between(0s, 500ms));
             disturb();
         }
-        line_.inject = [](auto, auto) { return Injected::none; };
+        stop_faults(line_);
+        line_.slowest = 0s;
         world_.run_for(RecoveryChecker::allowed);
         check_repeats_and_failsafe();
         return faults_ + line_.faults;
@@ -46,10 +48,8 @@ private:
     static constexpr Duration after = 5s;
 
     std::string table(const char* device, const std::string& tags) const {
-        return fmt::format(
-            "[[device]]\nname = '{}'\nurl = '{}'\ntimeout = '{}'\nhard_error_after = '2s'\n{}tag = [{}]\n", device,
-            line_.url(), to_string(timeout),
-            line_.kind() == Line::Kind::without_ids ? "check_transaction_id = false\n" : "", tags);
+        return fmt::format("[[device]]\nname = '{}'\n{}hard_error_after = '2s'\ntag = [{}]\n", device, keys_for(line_),
+                           tags);
     }
 
     std::string describe() const {
@@ -129,7 +129,7 @@ private:
             case 1: return line_.silence(unit_.id, random_.between(0s, 8s));
             case 2: return refuse_writes(random_.between(0s, 8s));
             case 3:
-                random_.one_in(2) ? world_.stop() : world_.crash();
+                stop_or_crash(world_);
                 world_.run_for(random_.between(0s, timeout));
                 return start();
             case 4:
@@ -168,7 +168,7 @@ private:
 
     World world_;
     Random& random_ = world_.random;
-    Line& line_ = world_.add_line(static_cast<Line::Kind>(random_.below(5)));
+    Line& line_ = world_.add_line(any_kind(random_));
     Unit& unit_ = world_.add_unit(line_, 1);
     int second_bit_function_ = random_.pick({6, 6, 22});
     bool write_only_ = random_.one_in(3);
@@ -183,6 +183,6 @@ private:
 
 }  // namespace
 
-std::uint64_t run_output_seed(std::uint64_t seed) { return OutputRun(seed).run(); }
+std::uint64_t run_outputs(std::uint64_t seed) { return OutputRun(seed).run(); }
 
 }  // namespace pollgate::simulation

@@ -1,9 +1,10 @@
-#include "tests/simulation/random_run.hpp"
-
 #include <algorithm>
 
 #include "tests/simulation/checkers.hpp"
-#include "tests/simulation/output_run.hpp"
+#include "tests/simulation/faults.hpp"
+#include "tests/simulation/period_meter.hpp"
+#include "tests/simulation/random_setup.hpp"
+#include "tests/simulation/runs.hpp"
 #include "tests/simulation/share_client.hpp"
 
 namespace pollgate::simulation {
@@ -12,9 +13,10 @@ namespace {
 /// A `[[device]]`, and the unit that it describes.
 struct DeviceSetup {
     Line* line;
-    Line* backup;
+    PeriodMeter* meter;
     Unit* unit;
     std::string keys;
+    unsigned retries;
     Duration poll;
     Duration max_age;            ///< zero for the default
     std::vector<Point*> points;  ///< by tag
@@ -39,7 +41,7 @@ public:
             disturb();
         }
         for (Line& line : world_.lines) {
-            line.inject = [](auto, auto) { return Injected::none; };
+            stop_faults(line);
             faults_ += line.faults;
         }
         for (ShareClient& client : clients_) client.behave();
@@ -54,27 +56,34 @@ public:
 private:
     static constexpr Duration longest_outage = 15s;
 
-    Line& new_line(Line::Kind kind, Duration timeout) {
+    Line& new_line(Line::Kind kind, Duration timeout, PeriodMeter& meter) {
         Line& line = world_.add_line(kind);
         line.timeout = timeout;
         line.latency = timeout / random_.pick({15, 40});
         line.echoes = line.has_checksum() && random_.one_in(3);
-        line.inject = [this, odds = random_.pick({4U, 10U, 30U})](auto, auto) {
-            const auto kinds = spellings(Injected{}).size() - 1;
-            return random_.one_in(odds) ? static_cast<Injected>(1 + random_.below(kinds)) : Injected::none;
-        };
+        line.on_request = [&meter](const Exchange& exchange) { meter.note(exchange); };
+        roughen(line, random_, random_.pick({4U, 10U, 30U}));
+        if (line.has_checksum() && random_.one_in(3)) add_second_master(line, random_);
         return line;
     }
 
     void add_line() {
-        const auto kind = static_cast<Line::Kind>(random_.below(Line::kinds));
+        const Line::Kind kind = any_kind(random_);
         const Duration timeout = random_.pick<Duration>({200ms, 500ms});
-        Line& line = new_line(kind, timeout);
-        Line* backup = random_.one_in(5) ? &new_line(kind, timeout) : nullptr;
-        std::string shared = fmt::format("timeout = '{}'\n", to_string(timeout));
-        if (kind == Line::Kind::without_ids) shared += "check_transaction_id = false\n";
-        if (kind == Line::Kind::tcp && random_.one_in(2)) shared += "driver = 'asio'\nmax_in_flight = 4\n";
-        if (backup != nullptr) shared += fmt::format("backup_url = '{}'\n", backup->url());
+        PeriodMeter& meter = meters_.emplace_back(timeout);
+        Line& line = new_line(kind, timeout, meter);
+        Line* backup = random_.one_in(5) ? &new_line(kind, timeout, meter) : nullptr;
+        line.ids_checked = random_.one_in(2);
+        std::string shared = keys_for(line);
+        if (kind == Line::Kind::tcp && random_.one_in(2)) {
+            shared += "driver = 'asio'\nmax_in_flight = 4\n";
+        } else if (random_.one_in(3)) {
+            slow_down(line);
+        }
+        if (backup != nullptr) {
+            backup->ids_checked = line.ids_checked;
+            shared += fmt::format("backup_url = '{}'\n", backup->url());
+        }
 
         for (std::uint8_t id = random_.pick<std::uint8_t>({1, 1, 2, 4}); id > 0; --id) {
             Unit& unit = world_.add_unit(line, id);
@@ -83,13 +92,13 @@ private:
                 writes_.carried_out(unit, address, value);
                 values_.recheck_all();
             };
-            add_points(unit, timeout);
-            const auto poll = random_.pick<Duration>({200ms, 500ms, 1s});
-            DeviceSetup& device = devices_.emplace_back(DeviceSetup{
-                &line, backup, &unit,
-                shared + fmt::format("unit_id = {}\nretries = {}\nkeep_open = {}\nhard_error_after = '2s'\n", id,
-                                     random_.below(3), !random_.one_in(10)),
-                poll, random_.one_in(3) ? 0s : 2s + 12 * timeout});
+            const Duration long_time = 10 * timeout + 40 * line.slowest;
+            add_points(unit, long_time);
+            std::string keys = shared + choose_manners(unit, random_);
+            keys += fmt::format("unit_id = {}\nkeep_open = {}\nhard_error_after = '2s'\n", id, !random_.one_in(10));
+            DeviceSetup& device = devices_.emplace_back(
+                DeviceSetup{&line, &meter, &unit, keys, random_.below(3), random_.pick<Duration>({200ms, 500ms, 1s}),
+                            random_.one_in(2) ? 0s : 2s + 2 * timeout + long_time});
             for (Point& point : unit.points) device.points.push_back(&point);
         }
     }
@@ -103,27 +112,15 @@ private:
     }
 
     /// Most requests are of one size, so that their replies look alike.
-    void add_points(Unit& unit, Duration timeout) {
+    void add_points(Unit& unit, Duration scale_step) {
         const unsigned blocks = 1 + random_.below(4);
+        const Table usual = random_.one_in(2) ? Table::holding_register : any_table(random_);
         for (unsigned block = 0; block < blocks; ++block) {
+            const Table table = random_.one_in(4) ? any_table(random_) : usual;
             const auto base = static_cast<std::uint16_t>(1000 * block);
             const unsigned count = random_.pick({1U, 1U, 1U, 3U});
             for (unsigned i = 0; i < count; ++i) {
-                Point point{.address = static_cast<std::uint16_t>(base + 4 * i),
-                            .width = random_.pick<std::uint16_t>({1, 1, 1, 2}),
-                            .step = random_.pick<Duration>({0s, 5s, 300ms, 1ms}),
-                            .first = 10'000 + random_.below(50'000)};
-                switch (random_.below(8)) {
-                    case 0: point = {point.address, point.width, {}, 0s, 1, 0}; break;
-                    case 1: point = {point.address, 1, {}, 700ms, 2, 0}; break;
-                    case 2: point = {point.address, point.width, {}, 0s, 1, 60'000, true}; break;
-                    case 3:
-                        point.scale_factor = point.address + random_.pick({3, 500});
-                        point.step = 10 * timeout;
-                        break;
-                    default: break;
-                }
-                unit.points.push_back(point);
+                unit.points.push_back(any_point(table, static_cast<std::uint16_t>(base + 4 * i), scale_step));
             }
             if (count == 1 || !random_.one_in(3)) continue;
             // In a gap, or at a value.
@@ -132,10 +129,45 @@ private:
         }
     }
 
+    Point any_point(Table table, std::uint16_t address, Duration scale_step) {
+        Point point{.address = address,
+                    .width = random_.pick<std::uint16_t>({1, 1, 1, 2}),
+                    .step = random_.pick<Duration>({0s, 5s, 300ms, 1ms}),
+                    .first = 10'000 + random_.below(50'000)};
+        switch (random_.below(holds_bits(table) ? 2 : 8)) {
+            case 0: point = {address, point.width, {}, 0s, 1, holds_bits(table) ? point.first : 0}; break;
+            case 1: point = {address, 1, {}, 700ms, 2, 0}; break;
+            case 2:
+            case 3: point = {address, point.width, {}, 0s, 1, 60'000, table == Table::holding_register}; break;
+            case 4:
+                point.scale_factor = address + random_.pick({3, 500});
+                point.step = scale_step;
+                break;
+            default: break;
+        }
+        point.table = table;
+        if (holds_bits(table)) point.width = 1;
+        return point;
+    }
+
     static bool has_silent_hole(const Line& line) {
         return std::ranges::any_of(line.units, [](const Unit* unit) {
-            return std::ranges::any_of(unit->holes, [](const auto& hole) { return hole.second == Unit::Hole::silent; });
+            return unit->other_addresses == Unit::Hole::silent ||
+                   std::ranges::any_of(unit->holes, [](const auto& hole) { return hole.second == Unit::Hole::silent; });
         });
+    }
+
+    static Truth truth_of(const DeviceSetup& device, Point& point) {
+        const std::size_t place = device.meter->follow(device.unit->id, point.span(), device.poll);
+        const auto max_age = [&device, place] {
+            if (device.max_age > 0s) return device.max_age;
+            return 3 * device.meter->period(place) + (device.retries + 1) * device.line->timeout;
+        };
+        // On a busy line, a companion in another request can change during every try.
+        const bool apart =
+            point.scale_factor && (device.unit->other_addresses || point.scale_factor > point.address + 3);
+        return {device.unit, &point, max_age, !device.unit->holes.contains(point.address),
+                !has_silent_hole(*device.line) && !apart};
     }
 
     /// Gives the configuration, and tells the checkers what it means.
@@ -143,22 +175,13 @@ private:
         std::string toml = share_;
         truths_.clear();
         for (const DeviceSetup& device : devices_) {
-            toml += fmt::format("[[device]]\nname = 'd{}'\nurl = '{}'\npoll = '{}'\n{}", &device - devices_.data(),
-                                device.line->url(), to_string(device.poll), device.keys);
+            toml += fmt::format("[[device]]\nname = 'd{}'\nretries = {}\npoll = '{}'\n{}", &device - devices_.data(),
+                                device.retries, to_string(device.poll), device.keys);
             if (device.max_age > 0s) toml += fmt::format("max_age = '{}'\n", to_string(device.max_age));
             toml += "tag = [\n";
             for (Point* const& point : device.points) {
-                toml += fmt::format(
-                    "  {{ name = 't{}', address = 'hr:{}', type = 'u{}'{}{} }},\n", &point - device.points.data(),
-                    point->address, 16 * point->width, point->writable ? ", writable = true" : "",
-                    point->scale_factor ? fmt::format(", scale_factor = 'hr:{}'", *point->scale_factor) : "");
-                // The default grows with the time that a scan takes. On these lines, each of its three passes for a
-                // changed companion stays below twelve time-outs.
-                const Duration by_default = 3 * (1s + 3 * 12 * device.line->timeout) + 3 * device.line->timeout;
-                // On a busy line, a companion in another request can change during every try.
-                const bool steady = !has_silent_hole(*device.line) && point->scale_factor < point->address + 100;
-                truths_.push_back({device.unit, point, device.max_age > 0s ? device.max_age : by_default,
-                                   !device.unit->holes.contains(point->address), steady});
+                toml += tag_for(*point, fmt::format("t{}", &point - device.points.data()));
+                truths_.push_back(truth_of(device, *point));
             }
             toml += "]\n";
         }
@@ -173,7 +196,8 @@ private:
             case 1: device.line->silence(device.unit->id, random_.between(0s, longest_outage)); break;
             case 2:
             case 3:
-                random_.one_in(2) ? world_.stop() : world_.crash();
+                stop_or_crash(world_);
+                for (PeriodMeter& meter : meters_) meter.forget();
                 world_.run_for(random_.between(0s, device.line->timeout));
                 world_.start(describe());
                 break;
@@ -206,6 +230,7 @@ private:
     ValueChecker values_;
     WriteChecker writes_;
     std::deque<ShareClient> clients_;
+    std::deque<PeriodMeter> meters_;
     World world_;
     Random& random_ = world_.random;
     std::vector<DeviceSetup> devices_;
@@ -216,9 +241,6 @@ private:
 
 }  // namespace
 
-std::uint64_t run_seed(std::uint64_t seed) {
-    const std::uint64_t faults = RandomRun(seed).run();
-    return faults + run_output_seed(seed);
-}
+std::uint64_t run_plant(std::uint64_t seed) { return RandomRun(seed).run(); }
 
 }  // namespace pollgate::simulation

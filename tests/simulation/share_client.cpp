@@ -3,12 +3,10 @@
 #include <exception>
 #include <utility>
 
-#include "drivers/modbus/protocol/reply_action.hpp"
-
 namespace pollgate::simulation {
 
 void ShareClient::wait() {
-    schedule(steady_now() + world_.random.between(0s, 6 * line_.timeout), [this] {
+    schedule(steady_now() + world_.random.between(0s, 6 * line_.timeout + 30 * line_.slowest), [this] {
         if (world_.is_running()) act();
         wait();
     });
@@ -38,17 +36,19 @@ void ShareClient::read(std::uint8_t unit, const Point& point) {
     // The reply that it joins may be under way already. Without trusted ids, that may also be an earlier one's copy.
     const Instant oldest =
         steady_now() - world_.share().settings().max_age - (line_.is_direct() ? 1 : 5) * line_.timeout;
-    const auto request = modbus::read_request({Table::holding_register, point.address, point.width});
+    const auto request = modbus::read_request(point.span());
     ask(unit, request, 0, [this, unit, &point, oldest](modbus::Bytes pdu) {
         const bool refused = pdu[0] >= modbus::exception_bit;
         exceptions_in_a_row_ = refused && behaves_ ? exceptions_in_a_row_ + 1 : 0;
         if (refused) return;
-        std::uint32_t value = modbus::word_at(pdu, 2);
+        const bool is_bit = holds_bits(point.table);
+        if (pdu.size() != (is_bit ? 3U : 2U + 2 * point.width)) throw Violation("the share's reply has a wrong length");
+        std::uint32_t value = is_bit ? pdu[2] : modbus::word_at(pdu, 2);
         if (point.width == 2) value = value << 16 | modbus::word_at(pdu, 4);
         const auto until = point.held_until(value);
         if (unit == 99 || !until || *until < oldest) {
-            throw Violation(fmt::format("the share gave {} for hr:{} of unit {}, which {}", value, point.address, unit,
-                                        until ? "is too old" : "it never held"));
+            throw Violation(fmt::format("the share gave {} for {} of unit {}, which {}", value, to_string(point.span()),
+                                        unit, until ? "is too old" : "it never held"));
         }
     });
 }
@@ -60,8 +60,9 @@ void ShareClient::write(const Unit& unit, const Point& point) {
     request.data.back() = static_cast<std::uint16_t>(value);
     ask(unit.id, request, value, [this, value](modbus::Bytes pdu) {
         if (pdu[0] < modbus::exception_bit) return writes_.answered(value, {Outcome::ok});
-        const bool in_doubt = modbus::may_be_carried_out({modbus::Fault::exception, pdu[1]});
-        writes_.answered(value, {in_doubt ? Outcome::failed : Outcome::rejected});
+        // These exceptions say that the request was illegal, that the unit was busy, or that there was no path to it.
+        const bool refused = pdu[1] <= 0x03 || pdu[1] == 0x06 || pdu[1] == 0x0A;
+        writes_.answered(value, {refused ? Outcome::rejected : Outcome::failed});
     });
 }
 
@@ -71,13 +72,13 @@ void ShareClient::ask(std::uint8_t unit, const modbus::Request& request, std::ui
     append_pdu(pdu, request);
     trace("client {} > unit {}:{}", peer_.id, unit, modbus::first_bytes(pdu));
     open_[++last_request_] = {steady_now(), written};
-    const auto respond = [this, number = last_request_, head = head_of_reply(request),
+    const auto respond = [this, number = last_request_, function = pdu[0],
                           check = std::move(check)](modbus::Bytes reply) {
         // The share answers its open requests as a violation takes it down, and a second would hide the first.
         if (std::uncaught_exceptions() > 0) return;
         trace("client {} <{}", peer_.id, modbus::first_bytes(reply));
         if (open_.erase(number) == 0) throw Violation("the share answered twice, or a client that had left");
-        if (!head.fits(reply)) throw Violation("the share's reply does not fit the request");
+        if ((reply[0] & 0x7F) != function) throw Violation("the share's reply does not fit the request");
         check(reply);
     };
     world_.share().serve(peer_, unit, pdu, respond);

@@ -1,4 +1,4 @@
-// A simulated Modbus unit, which knows what its holding registers held and when.
+// A simulated Modbus unit, which knows what its registers and bits held and when.
 #pragma once
 
 #include <deque>
@@ -13,6 +13,14 @@ namespace pollgate::simulation {
 
 using Octets = std::vector<std::uint8_t>;
 
+/// The PDU of an exception to the request.
+inline Octets refusal(modbus::Bytes request, std::uint8_t code) {
+    return {static_cast<std::uint8_t>(request[0] | 0x80), code};
+}
+
+/// What the PDU of a request reads. Nothing if it is a write.
+std::optional<Span> span_read_by(modbus::Bytes request);
+
 /// One value in a unit.
 struct Point {
     std::uint16_t address = 0;
@@ -22,6 +30,9 @@ struct Point {
     std::uint32_t levels = 60000;               ///< how many values it takes in turn
     std::uint32_t first = 0;                    ///< the value that it begins with
     bool writable = false;
+    Table table = Table::holding_register;
+    bool clears = false;      ///< each of its values can be read once, and then it is 0 until the next
+    std::uint32_t taken = 0;  ///< the last value that was cleared
 
     /// A value that was given out in a reply, and when the point stopped holding it.
     struct Held {
@@ -30,6 +41,7 @@ struct Point {
     };
     std::deque<Held> given_out;
 
+    Span span() const { return {table, address, width}; }
     std::uint32_t raw_at(Instant when) const;
     int exponent_at(Instant when) const;
     /// The last moment at which it held the value, as far as anyone was told. `never` if it still holds it for good.
@@ -44,7 +56,9 @@ public:
 
     std::uint8_t id = 1;
     std::deque<Point> points;
-    std::map<std::uint16_t, Hole> holes;
+    std::map<std::uint16_t, Hole> holes;               ///< in every table
+    std::optional<Hole> other_addresses;               ///< those of no point; by default they read as 0
+    std::optional<Hole> other_tables = Hole::refused;  ///< those with no point; they are refused with exception 01
     std::uint8_t write_refusal = 0;  ///< the exception that every write gets before `refuses_until`, as while it starts
     Instant refuses_until;
     /// Is told of each write that is carried out: its address and value.
@@ -54,7 +68,9 @@ public:
     Octets serve(modbus::Bytes request);
 
 private:
-    Octets read(std::uint16_t address, unsigned count);
+    bool uses(const Span& span) const;
+    std::optional<Hole> hole_in(const Span& span) const;
+    Octets read(std::uint8_t function, const Span& span);
     Octets write(modbus::Bytes request);
 };
 

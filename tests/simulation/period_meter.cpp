@@ -1,0 +1,31 @@
+#include "tests/simulation/period_meter.hpp"
+
+#include <algorithm>
+
+namespace pollgate::simulation {
+
+std::size_t PeriodMeter::follow(std::uint8_t unit, const Span& span, Duration poll) {
+    auto tag =
+        std::ranges::find_if(tags_, [&](const Followed& each) { return each.unit == unit && each.span == span; });
+    if (tag == tags_.end()) tag = tags_.insert(tag, {unit, span});
+    tag->poll = poll;
+    tag->period = std::max(tag->period, poll);
+    return static_cast<std::size_t>(tag - tags_.begin());
+}
+
+void PeriodMeter::note(const Exchange& exchange) {
+    // A line does not see where a scan begins, and a scan may read a tag up to three times.
+    constexpr int waits_in_a_scan = 3;
+    const bool answered = exchange.took < timeout_;
+    const auto read = span_read_by(exchange.request);
+    for (Followed& tag : tags_) {
+        const bool own = tag.unit == exchange.unit;
+        if (own) tag.silent = !answered;
+        if (tag.silent || !answered) continue;
+        tag.waited += exchange.took;
+        tag.period = std::max(tag.period, (waits_in_a_scan * tag.waited / tag.poll + 1) * tag.poll);
+        if (own && read && read->contains(tag.span)) tag.waited = 0s;
+    }
+}
+
+}  // namespace pollgate::simulation
