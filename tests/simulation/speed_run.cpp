@@ -20,11 +20,13 @@ Duration cost_to_plain_client(const Exchange& exchange, Duration timeout, Durati
 
 std::uint64_t run_speed(std::uint64_t seed) {
     using enum Injected;
-    constexpr Duration length = 1min;
     Bus bus(seed, {1, 1, 3, 8});
     Line& line = bus.line;
+    // A scan is published at its end, so the run must be long beside it.
+    const Duration length = std::max<Duration>(1min, std::ssize(bus.tags) * 2s);
     line.latency = 50ms;
-    bus.start(10ms, 3);
+    // The wait for the next scan takes at most a fiftieth of the time. The retries outlast the latest reply.
+    bus.start(std::ssize(bus.tags) / 2 * 1ms, 3);
     bus.world.run_for(5s);
 
     const auto any_fault = [&bus] {
@@ -34,7 +36,8 @@ std::uint64_t run_speed(std::uint64_t seed) {
     const std::optional<Injected> only = bus.random.one_in(3) ? std::nullopt : std::optional(any_fault());
     line.inject = [&](auto, auto) { return odds > 0 && bus.random.one_in(odds) ? only.value_or(any_fault()) : none; };
 
-    const Duration usual = line.latency + (line.has_checksum() ? 2ms : 0ms);  // with the silence between frames
+    const Duration between_frames = is_serial(Line::transport_of(line.kind())) ? 4ms : 2ms;
+    const Duration usual = line.latency + (line.has_checksum() ? between_frames : 0ms);
     Duration lost{};
     std::int64_t readings = 0;
     line.on_request = [&](const Exchange& exchange) { lost += cost_to_plain_client(exchange, line.timeout, usual); };
