@@ -33,7 +33,8 @@ DirectClient::DirectClient(InterruptibleLoop& loop, Access access, bool trace)
     Trace& frames = trace_.emplace(member_.access.url);
     client_.tap = [this, &frames](modbus::Client::Direction direction, modbus::Bytes bytes) {
         if (direction == modbus::Client::Direction::received) return frames.received(bytes, steady_now());
-        fmt::print(stderr, "{}", frames.sent(bytes, batch_.access, client_.connection().in_flight()->request, steady_now()));
+        fmt::print(stderr, "{}",
+                   frames.sent(bytes, batch_.access, client_.connection().in_flight()->request, steady_now()));
     };
 }
 
@@ -42,7 +43,8 @@ modbus::Reply DirectClient::ask(std::uint8_t unit_id, const modbus::Request& req
     member_.access.retries = asking == Asking::with_retry ? 1 : 0;
     modbus::Transaction transaction{request};
     // Without transaction ids, the connection is quicker if it knows that the reply will probably equal the last.
-    if (asking == Asking::sweep && !batch_.transactions.empty() && !has_transaction_ids(batch_.access.url, batch_.access)) {
+    if (asking == Asking::sweep && !batch_.transactions.empty() &&
+        !has_transaction_ids(batch_.access.url, batch_.access)) {
         transaction.reply = batch_.transactions.front().reply;
     }
     batch_ = {.access = member_.access,

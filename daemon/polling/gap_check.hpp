@@ -13,6 +13,7 @@ public:
     enum class Verdict : std::uint8_t {
         open,
         unproven,  ///< the two agree, a value moves, or a read was refused
+        put_off,   ///< the device was busy or a reply was damaged, so the next scan has to check again
         shifted,   ///< a register is steady in each, and still differs
     };
 
@@ -21,18 +22,18 @@ public:
 
     const Span& block() const { return block_; }
     const Span& run() const { return run_; }
-    const Span& next_read() const { return readings_.size() % 2 == 0 ? block_ : run_; }
+    const Span& next_read() const { return readings_.size() == 3 ? block_ : run_; }
     /// Takes the reply to `next_read`.
     Verdict take(const modbus::Reply& reply);
-    /// Its reads have shown other words than the scan's own.
-    bool has_unused_words() const { return readings_.size() > 2; }
 
 private:
+    Verdict take_failure(const modbus::Reply& reply);
     void add(const std::vector<std::uint16_t>& words);
 
     Span block_;
     Span run_;
-    std::vector<std::vector<std::uint16_t>> readings_;  ///< of the run: in the block, alone, in the block, alone
+    unsigned failures_ = 0;
+    std::vector<std::vector<std::uint16_t>> readings_;  ///< of the run: in the block, twice alone, in the block
 };
 
 }  // namespace pollgate

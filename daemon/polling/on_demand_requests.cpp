@@ -45,7 +45,11 @@ bool OnDemandRequests::recall(Poller::Ticket ticket) {
 }
 
 void OnDemandRequests::read_back(PolledDevice& device, TagId tag, Poller::Done done) {
-    start({&device, device.client(), std::move(done), {device.access(), device.scan_of(tag).plan_for(tag)}, tag,
+    start({&device,
+           device.client(),
+           std::move(done),
+           {device.access(), device.scan_of(tag).plan_for(tag)},
+           tag,
            site_.engine.plant().tags[tag]});
 }
 
@@ -79,8 +83,9 @@ void OnDemandRequests::report_read_back(const Request& request, const modbus::Re
     if (reply.fault == modbus::Fault::none) return request.device->report_read_back(tag, request.reads, reply);
     // The refusal of a request for several values may be another tag's. The scan that follows finds out.
     const auto action = action_for(reply);
-    const bool may_be_others = action == modbus::ReplyAction::split &&
-                               std::ranges::any_of(request.reads.batch().transactions, &modbus::Transaction::may_span_hole);
+    const bool may_be_others =
+        action == modbus::ReplyAction::split &&
+        std::ranges::any_of(request.reads.batch().transactions, &modbus::Transaction::may_span_hole);
     if (is_final(action) && !may_be_others) site_.engine.unreadable(tag, code_of(action), reply.cause, reply.arrived);
 }
 

@@ -17,6 +17,7 @@ public:
     modbus::Batch& batch() { return batch_; }
     const modbus::Batch& batch() const { return batch_; }
     const modbus::Transaction& of_block(std::size_t block) const { return batch_.transactions[first_block_ + block]; }
+    modbus::Transaction& of_block(std::size_t block) { return batch_.transactions[first_block_ + block]; }
 
     // Choosing what the batch asks for next.
     void choose_all(bool chosen);

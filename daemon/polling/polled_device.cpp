@@ -22,13 +22,20 @@ bool same_tags(const std::vector<TagId>& before, const std::vector<TagId>& after
 
 PolledDevice::PolledDevice(Site& site, DeviceId id)
     : site_(site), id_(id), member_{plant().devices[id].access}, timer_(site.loop), silence_timer_(site.loop) {
+    const DeviceSpec& device = plant().devices[id];
+    member_.addresses = device.packing.write_only;
+    for (TagId tag = device.first_tag; tag < device.end_tag; ++tag) {
+        const TagSpec& spec = plant().tags[tag];
+        if (is_read(spec)) std::ranges::copy(spans_of(spec), std::back_inserter(member_.addresses));
+    }
     member_.values = [this] {
         std::vector<Span> spans;
-        for (const auto& [period, group] : groups_) std::ranges::copy(group->scan.test_reads(), std::back_inserter(spans));
+        for (const auto& [period, group] : groups_)
+            std::ranges::copy(group->scan.test_reads(), std::back_inserter(spans));
         return spans;
     };
     member_.silence_changed = [this] { follow_silence(); };
-    member_.take_late = [this](const modbus::LateReply& late) { return take_late(late); };
+    member_.take_extra = [this](const modbus::ExtraReply& extra) { return take_extra(extra); };
     for (const auto& [period, tags] : modbus::tags_by_period(plant(), id)) {
         groups_[period] = new_group(period, tags, {});
         keep_period(*groups_[period], period);
@@ -134,6 +141,14 @@ void PolledDevice::stop() {
 /// What the group has read so far is older than what ends it, so it is never reported.
 void PolledDevice::cancel(ScanGroup& group) {
     client_->withdraw(group.batch());
+    if (group.is_in_pass()) {
+        for (const modbus::Transaction& each : group.scan.batch().transactions) {
+            if (each.succeeded() && group.scan.holds_unreported(span_of(each.request))) {
+                client_->drop(extra_of(each, "its scan was given up"));
+            }
+        }
+    }
+    for (const modbus::ExtraReply& extra : std::exchange(group.extras, {})) client_->drop(extra);
     group.side.reset();
     group.gap_check.reset();
     group.activity = Activity::idle;
@@ -148,9 +163,8 @@ void PolledDevice::keep_period(ScanGroup& group, Duration kept) {
 }
 
 /// The period that the scan under way keeps, if only requests that succeeded are counted, its neighbours' included.
-Duration PolledDevice::period_so_far(const ScanGroup& group) const {
-    const Duration busy = client_->connection().productive_time() - group.productive_at_start;
-    return (busy / group.period + 1) * group.period;
+Duration PolledDevice::period_so_far(const ScanGroup& group, Duration under_way) {
+    return ((group.productive + under_way) / group.period + 1) * group.period;
 }
 
 /// Scans with a guard come first. While the device is failing, the first scan stands for all.
@@ -214,32 +228,34 @@ void PolledDevice::tick(ScanGroup& group, std::uint64_t missed) {
     if (group.activity == Activity::timed_scan) ++counters.skipped_scans;
 
     // The readings of the last scan must not go stale while this one is merely slow.
-    if (group.is_measured() && period_so_far(group) > group.kept_period) keep_period(group, period_so_far(group));
+    const Duration period = period_so_far(group, group.batch().productive);
+    if (group.is_measured() && period > group.kept_period) keep_period(group, period);
 }
 
-void PolledDevice::begin_scan(ScanGroup& group, Activity activity) {
+void PolledDevice::begin_scan(ScanGroup& group, Activity activity, Instant due) {
     if (!group.scan.choose_all()) return end_activity(group);
     group.all_chosen = steady_now();
     if (group.scan.has_guard()) group.guards_at_start = site_.engine.guard_state(id_);
-    group.productive_at_start = client_->connection().productive_time();
-    begin(group, activity);
+    group.productive = {};
+    begin(group, activity, due);
 }
 
-void PolledDevice::begin(ScanGroup& group, Activity activity) {
+void PolledDevice::begin(ScanGroup& group, Activity activity, Instant due) {
     group.started = steady_now();
     group.activity = activity;
-    submit(group);
+    submit(group, due);
 }
 
-void PolledDevice::submit(ScanGroup& group) {
+void PolledDevice::submit(ScanGroup& group, Instant due) {
     modbus::Batch& batch = group.batch();
     batch.counters = &counters;
     batch.purpose = member_.failing ? modbus::Batch::Purpose::probe : modbus::Batch::Purpose::scan;
     batch.done = [this, &group] { batch_ended(group); };
     batch.delayed = [this, &group] { report_so_far(group); };
     // The engine learns that a guard has failed only when the pass ends, so writes wait for that.
-    if (group.is_in_pass() && group.scan.has_guard()) batch.holds_writes = [&group] { return group.scan.doubts_a_guard(); };
-    client_->submit(batch);
+    if (group.is_in_pass() && group.scan.has_guard())
+        batch.holds_writes = [&group] { return group.scan.doubts_a_guard(); };
+    client_->submit(batch, due);
 }
 
 /// What a pass has read must not wait behind a time-out, or it would be old before it is published.
@@ -252,6 +268,7 @@ void PolledDevice::report_so_far(ScanGroup& group) {
 
 void PolledDevice::batch_ended(ScanGroup& group) {
     const modbus::Batch& batch = group.batch();
+    group.productive += batch.productive;
     if (batch.answered) answered(*batch.answered);
     if (batch.state == modbus::Batch::State::unit_failed) {
         give_up(group);
@@ -266,14 +283,16 @@ void PolledDevice::pass_ended(ScanGroup& group) {
     const Instant now = steady_now();
     const bool had_failure = group.scan.batch().failed != nullptr;
     const bool is_measured = group.is_measured();
-    const Duration period = period_so_far(group);
+    const Duration period = period_so_far(group, {});
     if (is_measured && period > group.kept_period) keep_period(group, period);
     warn_of_overrun(group, now);
     group.scan.report(now);
+    report_extras(group);
     const auto next = group.scan.choose_next(now);
     if (next == Scan::NextPass::search) {
         // The search for holes can be long, and the tags that are fine must not go stale over it.
-        const bool is_due = had_failure || (now - group.all_chosen >= group.period && group.activity == Activity::search);
+        const bool is_due =
+            had_failure || (now - group.all_chosen >= group.period && group.activity == Activity::search);
         if (is_due && group.scan.choose_all()) group.all_chosen = now;
         group.activity = Activity::search;
     } else if (next == Scan::NextPass::repeat && is_measured) {
@@ -288,8 +307,13 @@ void PolledDevice::pass_ended(ScanGroup& group) {
     failed_scans_ = 0;
     causes_ = {};
     backoff_.reset();
-    end_activity(group);
+    // A scan that a time-out has made miss its tick is made up for, ahead of the next time-out. But such scans
+    // must not follow each other for ever while a trial waits.
+    const bool trial_waits = group.activity == Activity::extra_scan && group.scan.rests().next_due() <= now;
+    const bool is_behind = !trial_waits && group.has_overrun() && client_->connection().last_trouble() > group.started;
+    group.activity = Activity::idle;
     follow_guard(group);
+    is_behind ? begin_scan(group, Activity::extra_scan, group.started) : end_activity(group);
 }
 
 /// Reads the tags that are wanted. If there are none, the group is idle until its next scan or trial.

@@ -70,15 +70,16 @@ private:
 
         Activity activity = Activity::idle;
         Instant started;
-        Instant ticked;                  ///< when a scan was last due
-        Instant all_chosen;              ///< when the last pass over all its tags began
-        Duration productive_at_start{};  ///< `Connection::productive_time`
+        Instant ticked;         ///< when a scan was last due
+        Instant all_chosen;     ///< when the last pass over all its tags began
+        Duration productive{};  ///< `Batch::productive` of the scan's batches that have ended
         GuardState guards_at_start = GuardState::good;
         WallTime guard_trouble;  ///< `Scan::last_guard_trouble` when the last scan ended
         Instant warned = never;  ///< of skipped scans
 
         std::unique_ptr<modbus::Batch> side;  ///< of a trial, or of the check that follows a pass
         std::optional<GapCheck> gap_check;
+        std::vector<modbus::ExtraReply> extras;  ///< they wait for the pass to report what it read before them
 
         modbus::Batch& batch() { return side ? *side : scan.batch(); }
         bool is_in_pass() const { return activity != Activity::idle && activity != Activity::trial; }
@@ -95,13 +96,13 @@ private:
     void use_client(bool backup);
     void cancel(ScanGroup& group);
     void keep_period(ScanGroup& group, Duration kept);
-    Duration period_so_far(const ScanGroup& group) const;
+    static Duration period_so_far(const ScanGroup& group, Duration under_way);
     bool waits_for_guard(const ScanGroup& group) const;
     void follow_guard(ScanGroup& ended);
     void tick(ScanGroup& group, std::uint64_t missed);
-    void begin_scan(ScanGroup& group, Activity activity);
-    void begin(ScanGroup& group, Activity activity);
-    void submit(ScanGroup& group);
+    void begin_scan(ScanGroup& group, Activity activity, Instant due = never);
+    void begin(ScanGroup& group, Activity activity, Instant due = never);
+    void submit(ScanGroup& group, Instant due = never);
     void report_so_far(ScanGroup& group);
     void batch_ended(ScanGroup& group);
     void pass_ended(ScanGroup& group);
@@ -110,12 +111,13 @@ private:
 
     // polled_device_apart.cpp
     std::unique_ptr<modbus::Batch> reads_of(const std::vector<Span>& spans, unsigned retries);
-    void drop(LogLevel level, const modbus::Transaction& read, std::string_view why);
+    modbus::ExtraReply extra_of(const modbus::Transaction& read, std::string_view why) const;
     void begin_trial(ScanGroup& group);
     void trial_ended(ScanGroup& group);
     void check_gaps(ScanGroup& group);
     void stop_bridging_gaps(ScanGroup& checked);
-    bool take_late(const modbus::LateReply& late);
+    bool take_extra(const modbus::ExtraReply& extra);
+    void report_extras(ScanGroup& group);
 
     // polled_device_outage.cpp
     void answered(Moment when);

@@ -1,4 +1,4 @@
-// The reads of a device that lie outside the passes of its scans: trials, checks of gaps, read-backs and late replies.
+// The reads of a device that lie outside the passes of its scans: trials, checks of gaps, read-backs and extra replies.
 #include <algorithm>
 
 #include "daemon/polling/polled_device.hpp"
@@ -13,8 +13,8 @@ std::unique_ptr<modbus::Batch> PolledDevice::reads_of(const std::vector<Span>& s
     return batch;
 }
 
-void PolledDevice::drop(LogLevel level, const modbus::Transaction& read, std::string_view why) {
-    client_->drop(level, {access().unit_id, span_of(read.request), read.reply}, why);
+modbus::ExtraReply PolledDevice::extra_of(const modbus::Transaction& read, std::string_view why) const {
+    return {access().unit_id, span_of(read.request), read.reply, why};
 }
 
 void PolledDevice::begin_trial(ScanGroup& group) {
@@ -35,10 +35,11 @@ void PolledDevice::trial_ended(ScanGroup& group) {
         trial->failed != nullptr ? client_->connection().silence_budget().charge(trial->occupied, now) : now;
     const bool news = group.scan.learn_from_trial(*trial, now, next_try);
     for (const modbus::Transaction& each : trial->transactions) {
+        if (!each.succeeded()) continue;
         // The device may have a new program, and its guard is to be read first.
-        const bool is_taken = !each.succeeded() ||
-                              (!group.scan.has_guard() && group.scan.report_block(span_of(each.request), each.reply));
-        if (!is_taken) drop(LogLevel::warning, each, "it only showed that the request works again");
+        if (group.scan.has_guard() || !group.scan.report_extra(span_of(each.request), each.reply)) {
+            client_->drop(extra_of(each, "it only showed that the request works again"));
+        }
     }
     news || group.has_overrun() ? begin_scan(group, Activity::extra_scan) : end_activity(group);
 }
@@ -48,10 +49,14 @@ void PolledDevice::check_gaps(ScanGroup& group) {
     if (const auto read = std::move(group.side)) {
         const modbus::Transaction& transaction = read->transactions.front();
         const auto verdict = group.gap_check->take(transaction.reply);
+        if (transaction.succeeded()) group.extras.push_back(extra_of(transaction, "it only served to check a gap"));
         if (verdict == GapCheck::Verdict::shifted) return stop_bridging_gaps(group);
         if (verdict == GapCheck::Verdict::unproven) {
-            if (group.gap_check->has_unused_words()) drop(LogLevel::info, transaction, "it only served to check a gap");
             group.scan.gap_was_checked(std::exchange(group.gap_check, std::nullopt)->block());
+        } else if (verdict == GapCheck::Verdict::put_off) {
+            const Span block = std::exchange(group.gap_check, std::nullopt)->block();
+            client_->drop(
+                extra_of(group.scan.put_off_gap_check(block, transaction.reply), "its gap could not be checked"));
         }
     }
     if (!group.gap_check) group.gap_check = group.scan.next_gap_check();
@@ -64,10 +69,11 @@ void PolledDevice::check_gaps(ScanGroup& group) {
 
 void PolledDevice::stop_bridging_gaps(ScanGroup& checked) {
     const std::string& name = plant().devices[id_].name;
-    log::write(LogLevel::warning, {.device = name},
-               fmt::format("{}: {} differs when it is read as part of {}, so the device leaves missing addresses out of "
-                           "a long read; requests no longer bridge gaps",
-                           name, to_string(checked.gap_check->run()), to_string(checked.gap_check->block())));
+    log::write(
+        LogLevel::warning, {.device = name},
+        fmt::format("{}: {} differs when it is read as part of {}, so the device leaves missing addresses out of "
+                    "a long read; requests no longer bridge gaps",
+                    name, to_string(checked.gap_check->run()), to_string(checked.gap_check->block())));
     for (const auto& [period, group] : groups_) {
         report_so_far(*group);
         cancel(*group);
@@ -82,21 +88,38 @@ void PolledDevice::report_read_back(TagId tag, const PlannedReads& reads, const 
     const auto& blocks = reads.plan().blocks;
     bool has_tag = false;
     for (std::size_t i = 0; i < blocks.size(); ++i) {
-        has_tag = group.scan.report_block(blocks[i].span, reads.of_block(i).reply) && blocks.size() == 1;
+        has_tag = group.scan.report_extra(blocks[i].span, reads.of_block(i).reply) && blocks.size() == 1;
+        group.scan.want_inputs();
     }
     if (!has_tag) group.scan.report_tag(tag, reading.words, {reading.asked, reading.arrived});
     if (group.activity == Activity::idle) end_activity(group);
 }
 
-bool PolledDevice::take_late(const modbus::LateReply& late) {
-    if (!is_online()) return false;
+bool PolledDevice::take_extra(const modbus::ExtraReply& extra) {
+    constexpr std::size_t most_waiting = 1024;
+    if (client_ == nullptr || member_.failing) return false;
     for (const auto& [period, group] : groups_) {
-        if (group->activity != Activity::idle || !group->scan.report_block(late.span, late.reply)) continue;
-        end_activity(*group);
+        if (!group->scan.has_use_for(extra.span)) continue;
+        if (group->is_in_pass() && group->scan.holds_unreported(extra.span)) {
+            if (group->extras.size() == most_waiting) return false;
+            group->extras.push_back(extra);
+            return true;
+        }
+        const bool is_usable = is_online() && site_.engine.guard_state(id_) != GuardState::unread;
+        if (!is_usable || !group->scan.report_extra(extra.span, extra.reply)) return false;
         site_.settle();
         return true;
     }
     return false;
+}
+
+/// A tag takes one reading at a time, so the engine is settled before each.
+void PolledDevice::report_extras(ScanGroup& group) {
+    std::ranges::stable_sort(group.extras, {}, [](const auto& each) { return each.reply.arrived.steady; });
+    for (const modbus::ExtraReply& extra : std::exchange(group.extras, {})) {
+        site_.settle();
+        if (!group.scan.report_extra(extra.span, extra.reply)) client_->drop(extra);
+    }
 }
 
 }  // namespace pollgate

@@ -2,8 +2,6 @@
 #include <algorithm>
 #include <utility>
 
-#include <fmt/core.h>
-
 #include "daemon/polling/pacing.hpp"
 #include "daemon/polling/polled_device.hpp"
 
@@ -38,10 +36,11 @@ void PolledDevice::failed(Instant started, std::string cause, Duration occupied)
     modbus::Connection& connection = client_->connection();
     const auto& members = connection.members();
     const Instant now = steady_now();
-    const auto silent_since = connection.silent_since();
-    const bool is_connection_silent = silent_since && now >= silent_since->steady + max_age();
-    if (is_connection_silent && members.size() > 1) {
-        cause = fmt::format("no unit answers at {}: {}", to_string(connection.endpoint()), cause);
+    const modbus::Silence* silence = connection.silence();
+    std::optional<Moment> began;
+    if (silence != nullptr && now >= silence->since.steady + max_age()) {
+        began = silence->since;
+        if (members.size() > 1 || occupied == 0s) cause += "; no unit answers at " + to_string(connection.endpoint());
     }
     member_.failing = true;
     ++failed_scans_;
@@ -49,7 +48,7 @@ void PolledDevice::failed(Instant started, std::string cause, Duration occupied)
     const auto& [at_url, at_backup] = causes_;
     std::string both = at_url;
     if (!at_backup.empty()) both += (both.empty() ? "backup: " : "; backup: ") + at_backup;
-    site_.engine.device_failed(id_, std::move(both), pollgate::now(), is_connection_silent ? silent_since : std::nullopt);
+    site_.engine.device_failed(id_, std::move(both), pollgate::now(), began);
 
     Instant next_try = started + backoff_.next();
     const bool has_working_neighbour = !std::ranges::all_of(members, &modbus::Member::failing);
@@ -74,15 +73,13 @@ Duration PolledDevice::max_age() const {
 
 /// The devices of a silent connection fail together, and are tried together, rather than each in its turn.
 void PolledDevice::follow_silence() {
-    const auto since = client_->connection().silent_since();
-    if (since) {
-        silent_from_ = since->steady + max_age();
+    if (const modbus::Silence* silence = client_->connection().silence()) {
+        silent_from_ = silence->since.steady + max_age();
         if (groups_.empty()) return;
         return silence_timer_.at(silent_from_, [this] {
-            if (member_.failing) return;
-            const bool is_alone = client_->connection().members().size() == 1;
-            failed(steady_now(), fmt::format("no reply for {}{}", to_string(max_age()),
-                                             is_alone ? " at " + to_string(client_->connection().endpoint()) : ""), {});
+            const modbus::Silence* lasting = client_->connection().silence();
+            if (member_.failing || lasting == nullptr) return;
+            failed(steady_now(), lasting->cause, {});
             site_.settle();
         });
     }

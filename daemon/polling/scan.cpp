@@ -20,7 +20,8 @@ Scan::Scan(Engine& engine, const std::vector<TagId>& tags, modbus::Holes holes)
     : engine_(engine), slots_(tags.size()), holes_(std::move(holes)), reads_({}, {}) {
     renumber(tags);
     // The holes may have been found before a reload.
-    for (const modbus::Block& block : holes_.is_empty() ? std::vector<modbus::Block>{} : modbus::plan_scan(engine.plant(), tags).blocks) {
+    for (const modbus::Block& block :
+         holes_.is_empty() ? std::vector<modbus::Block>{} : modbus::plan_scan(engine.plant(), tags).blocks) {
         if (block.middle && holes_.splits(block.span) && !holes_.avoids_gaps) split_.insert(block.span);
     }
     plan_anew({});
@@ -61,19 +62,24 @@ void Scan::choose_none() {
     reported_ = 0;
 }
 
-/// The other tags of the same requests are taken too, so that no part of a reply is thrown away. An input is never read
-/// without the other inputs, since a computed tag would mix two scans.
+/// The other tags of the chosen requests are taken too, so that no part of a reply is thrown away. False if one is an
+/// input: it is never read without the other inputs, since a computed tag would mix two scans.
+bool Scan::choose_along() {
+    const auto is_read_anyway = [](const Transaction* each) { return each->stage == Transaction::Stage::waiting; };
+    bool has_input = false;
+    for (std::size_t i = 0; i < slots_.size(); ++i) {
+        if (chosen_[i] || !std::ranges::all_of(reads_.transactions_of(i), is_read_anyway)) continue;
+        chosen_[i] = !engine_.is_input(slots_[i].tag);
+        has_input = has_input || !chosen_[i];
+    }
+    return !has_input;
+}
+
 bool Scan::choose_wanted() {
     if (wanted_.empty()) return false;
     choose_none();
     for (const std::size_t index : std::exchange(wanted_, {})) choose(index);
-    const auto is_read_anyway = [](const Transaction* each) { return each->stage == Transaction::Stage::waiting; };
-    for (std::size_t i = 0; i < slots_.size(); ++i) {
-        if (chosen_[i] || !std::ranges::all_of(reads_.transactions_of(i), is_read_anyway)) continue;
-        if (engine_.is_input(slots_[i].tag)) return choose_all();
-        chosen_[i] = true;
-    }
-    return reads_.any_chosen();
+    return choose_along() ? reads_.any_chosen() : choose_all();
 }
 
 WallTime Scan::last_guard_trouble() const {
@@ -167,7 +173,7 @@ void Scan::report_reading(std::size_t index) {
     if (places.size() == 1) {
         const Place& place = places.front();
         const modbus::Reply& reply = reads_.of_block(place.block).reply;
-        return take_words(index, {&reply.words[place.offset], place.count}, {reply.asked, reply.arrived});
+        return void(take_words(index, {&reply.words[place.offset], place.count}, {reply.asked, reply.arrived}));
     }
     const ReadTime when = reads_.time_of(index);
     if (reads_.is_whole(index, engine_.plant().tags[slot.tag])) {
@@ -180,15 +186,15 @@ void Scan::report_reading(std::size_t index) {
     slot.torn_readings = 0;
 }
 
-void Scan::take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when) {
+bool Scan::take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when) {
     Slot& slot = slots_[index];
     std::uint16_t* kept = &words_[slot.first_word];
     unsigned difference = slot.has_words ? 0 : 1;
     for (std::size_t i = 0; i < words.size(); ++i) difference |= static_cast<unsigned>(words[i] ^ kept[i]);
-    if (difference == 0 && engine_.confirm(slot.tag, when)) return;
-    if (!engine_.read(slot.tag, decode_reading(engine_.plant().tags[slot.tag], words), when)) return;
+    if (difference == 0 && engine_.confirm(slot.tag, when)) return true;
+    if (!engine_.read(slot.tag, decode_reading(engine_.plant().tags[slot.tag], words), when)) return false;
     for (const auto word : words) *kept++ = word;
-    slot.has_words = true;
+    return slot.has_words = true;
 }
 
 void Scan::report_trouble(std::size_t index, Instant now) {
@@ -211,8 +217,8 @@ void Scan::report_trouble(std::size_t index, Instant now) {
         if (const Rests::Rest* rest = rests_.find(span); rest == nullptr || rest->outcome != action) {
             rests_.begin(span, action, now);
         }
-        const std::string cause =
-            action == ReplyAction::split ? modbus::with_address_advice(reply.cause, span) : cause_with_span(*transaction);
+        const std::string cause = action == ReplyAction::split ? modbus::with_address_advice(reply.cause, span)
+                                                               : cause_with_span(*transaction);
         // Noise and a busy device usually pass.
         if (!is_final(action) && now < rests_.find(span)->since + device().hard_error_after) {
             return engine_.outdate(tag, cause, asked);

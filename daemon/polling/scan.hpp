@@ -53,8 +53,15 @@ public:
 
     /// The requests by which the tag is polled.
     modbus::Plan plan_for(TagId tag) const;
-    /// Takes the tags that lie wholly in the block at the start of this span. False if there is no such block.
-    bool report_block(const Span& span, const modbus::Reply& reply);
+    /// Whether the span is part of a planned request, or such a request lengthened, and has one of its tags.
+    bool has_use_for(const Span& span) const;
+    /// The pass under way has a reply for some of the span that it has yet to report.
+    bool holds_unreported(const Span& span) const;
+    /// Takes the tags that lie wholly in the span. If they include an input that has changed, the other inputs are
+    /// postponed. False if any of the reply is left unused.
+    bool report_extra(const Span& span, const modbus::Reply& reply);
+    /// The inputs that `report_extra` has postponed are to be read before their period is over.
+    void want_inputs() { wanted_.merge(waiting_inputs_); }
     void report_tag(TagId tag, std::span<const std::uint16_t> words, const ReadTime& when);
     /// Short reads at its tags' addresses, the most promising first.
     std::vector<Span> test_reads() const;
@@ -78,6 +85,8 @@ public:
     /// For a block that the pass has read, and whose values do not count until its gap is checked.
     std::optional<GapCheck> next_gap_check() const;
     void gap_was_checked(const Span& span) { holes_.checked_gaps.insert(span); }
+    /// The block's read counts as having failed with this reply. Gives that read as it was.
+    modbus::Transaction put_off_gap_check(const Span& span, const modbus::Reply& reply);
     void stop_bridging_gaps(Instant now);
     /// The device failed, so its silence has taught nothing, and it may come back with another program.
     void end_rests();
@@ -97,6 +106,8 @@ private:
     bool doubts(std::size_t guard) const;
     bool is_left_out(std::size_t index) const;
     bool has_unchecked_gap(std::size_t block) const;
+    std::vector<std::size_t> slots_in(const Span& span) const;
+    Span span_at(const modbus::Place& place) const;
     bool is_complete(std::size_t index) const;
     /// The slots, with the guards first. The engine must know what they say before it takes the other readings.
     template <typename Visit>
@@ -107,11 +118,13 @@ private:
         }
     }
     void choose_none();
+    bool choose_along();
     void choose(std::size_t index);
     void report_reading(std::size_t index);
     void report_trouble(std::size_t index, Instant now);
     void postpone(std::size_t index);
-    void take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when);
+    /// False if the engine has a newer reading.
+    bool take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when);
     std::size_t index_of(TagId tag) const;
 
     bool learn_from_pass(Instant now);
@@ -126,10 +139,11 @@ private:
     std::vector<Slot> slots_;          ///< by rising tag id
     std::vector<std::size_t> guards_;  ///< into `slots_`
     std::vector<std::uint16_t> words_;
-    std::vector<std::size_t> postponed_;  ///< the slots that the next pass is to read
-    std::set<std::size_t> wanted_;        ///< the slots to read before their period is over
-    std::vector<bool> chosen_;            ///< by slot: what this pass has yet to report; empty if all
-    std::size_t reported_ = 0;            ///< `Batch::next` at the last `report_so_far`
+    std::vector<std::size_t> postponed_;    ///< the slots that the next pass is to read
+    std::set<std::size_t> wanted_;          ///< the slots to read before their period is over
+    std::set<std::size_t> waiting_inputs_;  ///< the slots that the last `report_extra` postponed
+    std::vector<bool> chosen_;              ///< by slot: what this pass has yet to report; empty if all
+    std::size_t reported_ = 0;              ///< `Batch::next` at the last `report_so_far`
 
     modbus::Holes holes_;
     PlannedReads reads_;

@@ -27,35 +27,64 @@ modbus::Plan Scan::plan_for(TagId tag) const {
     return own;
 }
 
-bool Scan::report_block(const Span& span, const modbus::Reply& reply) {
-    const auto& blocks = plan().blocks;
-    const auto found = std::ranges::find_if(
-        blocks, [&span](const modbus::Block& each) { return each.span.first == span.first && span.contains(each.span); });
-    const auto block = static_cast<std::size_t>(found - blocks.begin());
-    if (found == blocks.end() || has_unchecked_gap(block)) return false;
+Span Scan::span_at(const Place& place) const {
+    const Span& block = plan().blocks[place.block].span;
+    return {block.table, static_cast<std::uint16_t>(block.first + place.offset), place.count};
+}
 
-    const auto lies_inside = [&](std::size_t i) {
-        return std::ranges::all_of(plan().places_of(i), [block](const Place& place) { return place.block == block; });
+/// With the guards first.
+std::vector<std::size_t> Scan::slots_in(const Span& span) const {
+    const auto is_inside = [&](const Place& place) {
+        const Span& block = plan().blocks[place.block].span;
+        return span.contains(span_at(place)) && (block.first == span.first || block.contains(span));
     };
-    bool input_changed = false;
+    std::vector<std::size_t> slots;
     guards_first([&](std::size_t i) {
-        if (!lies_inside(i)) return;
+        if (std::ranges::all_of(plan().places_of(i), is_inside)) slots.push_back(i);
+    });
+    return slots;
+}
+
+bool Scan::has_use_for(const Span& span) const { return !slots_in(span).empty(); }
+
+bool Scan::holds_unreported(const Span& span) const {
+    return std::ranges::any_of(slots_in(span), [this](std::size_t i) {
+        return (chosen_.empty() || chosen_[i]) && reads_.of_block(plan().places_of(i).front().block).succeeded();
+    });
+}
+
+bool Scan::report_extra(const Span& span, const modbus::Reply& reply) {
+    const std::vector<std::size_t> slots = slots_in(span);
+    if (slots.empty()) return false;
+    const std::size_t block = plan().places_of(slots.front()).front().block;
+    const bool is_whole_block = span.contains(plan().blocks[block].span);
+    if (is_whole_block && has_unchecked_gap(block)) return false;
+
+    bool input_changed = false;
+    bool all_taken = true;
+    for (const std::size_t i : slots) {
+        // A value that is shown now would go stale while its request rests.
+        if (!is_whole_block && is_left_out(i)) return false;
         std::vector<std::uint16_t> own;
         for (const Place& place : plan().places_of(i)) {
-            std::copy_n(reply.words.begin() + place.offset, place.count, std::back_inserter(own));
+            std::copy_n(reply.words.begin() + (span_at(place).first - span.first), place.count,
+                        std::back_inserter(own));
         }
         input_changed = input_changed || (engine_.is_input(slots_[i].tag) && own != words(slots_[i].tag));
-        take_words(i, own, {reply.asked, reply.arrived});
-    });
-    // Its tags show values now, which would go stale while the request rests.
-    rests_.end(found->span);
-    // A computed tag must not mix these readings with those of the last scan.
-    for (std::size_t i = 0; input_changed && i < slots_.size(); ++i) {
-        if (!engine_.is_input(slots_[i].tag) || lies_inside(i)) continue;
-        engine_.postpone(slots_[i].tag);
-        wanted_.insert(i);
+        // Of two replies to the tries of one request, either may be the older. A counter that stepped back would
+        // count as reset, so it keeps the first.
+        const Instant asked = engine_.plant().tags[slots_[i].tag].rules->counter ? reply.asked - 1ns : reply.asked;
+        all_taken = take_words(i, own, {asked, reply.arrived}) && all_taken;
     }
-    return true;
+    if (is_whole_block && all_taken) rests_.end(plan().blocks[block].span);
+    // A computed tag must not mix these readings with those of another scan.
+    waiting_inputs_.clear();
+    for (std::size_t i = 0; input_changed && i < slots_.size(); ++i) {
+        if (!engine_.is_input(slots_[i].tag) || std::ranges::find(slots, i) != slots.end()) continue;
+        engine_.postpone(slots_[i].tag);
+        waiting_inputs_.insert(i);
+    }
+    return all_taken;
 }
 
 void Scan::report_tag(TagId tag, std::span<const std::uint16_t> words, const ReadTime& when) {
@@ -79,8 +108,7 @@ std::vector<Span> Scan::test_reads() const {
     const auto& places = plan().places;
     for (std::size_t i = 0; i < places.size(); ++i) {
         const Place& place = places[i % 2 == 1 ? i / 2 : places.size() - 1 - i / 2];
-        const Span& span = plan().blocks[place.block].span;
-        if (place.offset > 0) firsts.push_back({span.table, static_cast<std::uint16_t>(span.first + place.offset), place.count});
+        if (place.offset > 0) firsts.push_back(span_at(place));
     }
     return firsts;
 }

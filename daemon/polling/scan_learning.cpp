@@ -102,6 +102,7 @@ Scan::NextPass Scan::choose_next(Instant now) {
         if (!proven && !rests_.is_left_out(block.span)) reads_.choose_block(i);
     }
     if (!reads_.any_chosen()) return NextPass::none;
+    if (learned) choose_along();
     return clean && !learned ? NextPass::repeat : NextPass::search;
 }
 
@@ -186,6 +187,14 @@ std::optional<GapCheck> Scan::next_gap_check() const {
         if (has_unchecked_gap(i) && read.succeeded()) return GapCheck(plan().blocks[i], read.reply.words);
     }
     return std::nullopt;
+}
+
+Transaction Scan::put_off_gap_check(const Span& span, const modbus::Reply& reply) {
+    const auto block = std::ranges::find(plan().blocks, span, &modbus::Block::span);
+    Transaction& read = reads_.of_block(static_cast<std::size_t>(block - plan().blocks.begin()));
+    Transaction before = read;
+    read.reply = reply;
+    return before;
 }
 
 void Scan::stop_bridging_gaps(Instant now) {

@@ -30,7 +30,8 @@ void Site::forget_abandoned_clients() {
 }
 
 bool Site::has_request_in_flight() const {
-    return std::ranges::any_of(clients_, [](const auto& each) { return each.second.connection().in_flight() != nullptr; });
+    return std::ranges::any_of(clients_,
+                               [](const auto& each) { return each.second.connection().in_flight() != nullptr; });
 }
 
 bool Site::expects_reply() const {

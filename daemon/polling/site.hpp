@@ -31,7 +31,7 @@ public:
 private:
     modbus::Legacy legacy_;  ///< of the previous run
     Instant started_ = steady_now();
-    Instant left_behind_until_;  ///< replies may come for the clients that were retired
+    Instant left_behind_until_;                      ///< replies may come for the clients that were retired
     std::map<std::string, modbus::Client> clients_;  ///< by URL
 };
 

@@ -173,12 +173,13 @@ void Forwarder::ended() {
         if (is_write(current->request())) ++status_.writes;
     }
     // The reply to a read that was sent more than once may be that to its first try, with a write since. That will not
-    // do for an order that came later.
-    const bool was_repeated = !outcome.refusal && reply.asked + reply.round_trip < reply.arrived.steady;
+    // do for an order that came later. Nor will a reply that was in doubt when the order came.
+    const bool was_repeated = reply.asked + reply.round_trip < reply.arrived.steady;
     for (auto next = current->waiters.begin(); next != current->waiters.end();) {
         const auto waiter = next++;
         const bool has_time_left = has_expired(current->batch) && waiter->order.not_after > current->batch.not_after;
-        if (has_time_left || (was_repeated && waiter->since > reply.asked)) {
+        if (has_time_left || (!outcome.refusal && !is_write(current->request()) &&
+                              waiter->since > (was_repeated ? reply.asked : reply.arrived.steady))) {
             waiting_.splice(waiting_.end(), current->waiters, waiter);
         }
     }

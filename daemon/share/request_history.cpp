@@ -7,7 +7,8 @@
 namespace pollgate::share {
 namespace {
 
-/// Losses on a bad line are not the clients' doing, so a silence holds them back for at most this many times its length.
+/// Losses on a bad line are not the clients' doing, so a silence holds them back for at most this many times its
+/// length.
 constexpr int longest_repayment = 60;
 
 /// This many requests may go unanswered before any is held back, so that a client's retry reaches the device.

@@ -34,6 +34,8 @@ bool Assumptions::admit(Frame& frame) {
             if (!admit_out_of_order(frame)) return false;
             frame.whole = true;
         }
+        if (is_second_late_try(frame)) return false;
+        unit.answered_at[own.request] = steady_now();
         unit.answered = std::max(unit.answered, own.number);
         unit.last = own.number;
     }
@@ -55,19 +57,27 @@ bool Assumptions::admit_copy(const Frame& copy) {
     if (line_.has_ids()) return all_units_.recent.back().number == own.number;
     const Asked& met = unit.recent.back();
     if (met.number == own.number) return true;
+    // 7. A unit that answers no sync read gets no copy, and no reply out of order, that could pass for a later one.
+    if (line_.ignores_other_tables(own.unit)) return false;
     // 4. Without ids, a copy meets a request identical to its own only in one piece with that request's reply.
     if (met.request == own.request && copy.ahead_of != met.number) return false;
     // 4. After a clean stop, a copy of the previous run's reply comes only if the first request is answered properly.
     return met.run == own.run || line_.after_crash || (met.first_of_run && !was_hit(met) && met.took < line_.timeout);
 }
 
-/// 2. A reply that was overtaken, or comes under another unit's id, does not meet a request with the same function and
-/// reply length while a second fault hits that request, the two before it or the two after it.
+/// 2. A reply that was overtaken, or comes under another unit's id, does not meet an unanswered request with the same
+/// function and reply length while a second fault hits the latest request, the two before it or the two after it.
 bool Assumptions::admit_out_of_order(const Frame& frame) {
     const Exchange& own = frame.answers;
     Record& record = neighbours(own.unit);
     const Asked& met = record.recent.back();
-    if (!resembles_reply(frame, met.request)) return true;
+    const auto is_claimed_by = [&](const Asked& other) {
+        const bool waits =
+            &other == &met || (other.number != own.number && other.unit == own.unit && other.took >= line_.timeout);
+        return waits && resembles_reply(frame, other.request);
+    };
+    if (std::ranges::none_of(record.recent, is_claimed_by)) return true;
+    if (line_.ignores_other_tables(met.unit)) return false;
     const auto has_second_fault = [&](const Asked& other) {
         if (other.number == own.number) return false;
         if (other.first_of_run && other.run != own.run) return true;
@@ -78,6 +88,13 @@ bool Assumptions::admit_out_of_order(const Frame& frame) {
     if (std::ranges::any_of(record.recent, has_second_fault)) return false;
     record.spared = 2;
     return true;
+}
+
+/// 7. Once such a unit has answered one try of a request, it is not late with the next.
+bool Assumptions::is_second_late_try(const Frame& frame) {
+    const Exchange& own = frame.answers;
+    return line_.ignores_other_tables(own.unit) && steady_now() >= own.asked + line_.timeout &&
+           units_[own.unit].answered_at[own.request] > own.asked;
 }
 
 bool Assumptions::spares(std::uint8_t unit) {

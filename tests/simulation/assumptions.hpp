@@ -34,10 +34,12 @@ private:
         std::uint64_t answered = 0;  ///< the highest number of a request whose reply has come
         std::uint64_t last = 0;      ///< the number of the request whose reply came last
         unsigned spared = 0;
+        std::map<Octets, Instant> answered_at;        ///< by request: when a reply to it last came
         std::map<std::uint64_t, unsigned> inherited;  ///< the replies to earlier runs that have come, by run
     };
 
     Record& neighbours(std::uint8_t unit);
+    bool is_second_late_try(const Frame& frame);
     bool admit_copy(const Frame& copy);
     bool admit_out_of_order(const Frame& frame);
 

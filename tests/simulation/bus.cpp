@@ -29,7 +29,9 @@ void Bus::vary_units() {
     for (Unit& unit : world.units) {
         keys_[unit.id] = choose_manners(unit, random);
         // A strict unit gets no gaps, so that it answers every planned request.
-        for (std::size_t i = 1; unit.other_addresses && i < unit.points.size(); i += 2) {
+        // Nor does a unit that would otherwise be left without any sync read.
+        const bool needs_pairs = unit.other_addresses || (unit.ignores_other_tables() && !keys_[unit.id].empty());
+        for (std::size_t i = 1; needs_pairs && i < unit.points.size(); i += 2) {
             unit.points[i].address = unit.points[i - 1].address + 1;
         }
     }

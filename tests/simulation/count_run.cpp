@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <charconv>
 #include <set>
+#include <utility>
 
 #include "tests/simulation/bus.hpp"
 #include "tests/simulation/checkers.hpp"
@@ -39,14 +40,23 @@ std::uint64_t run_counts(std::uint64_t seed) {
 
     // No register gives the same count twice.
     std::set<std::pair<TagId, double>> unpublished;
+    // Only such a reply can look like a copy on a faultless line.
+    std::set<std::pair<TagId, double>> equal_to_last;
+    std::map<std::uint8_t, Octets> last_replies;
     bus.line.on_reply = [&](const Frame& frame) {
+        const bool repeats = std::exchange(last_replies[frame.answers.unit], frame.pdu) == frame.pdu;
         const auto read = span_read_by(frame.answers.request);
         for (TagId tag = 0; read && frame.pdu[0] < 0x80 && tag < bus.tags.size(); ++tag) {
             const auto& [unit, point, leads] = bus.tags[tag];
             if (!point->clears || unit->id != frame.answers.unit || !read->contains(point->span())) continue;
             const auto count = modbus::word_at(frame.pdu, 2U + 2U * (point->address - read->first));
             if (count != 0) unpublished.emplace(tag, count);
+            if (repeats && !bus.line.has_ids()) equal_to_last.emplace(tag, count);
         }
+    };
+    bool all_answered = true;
+    bus.line.on_request = [&](const Exchange& exchange) {
+        all_answered = all_answered && exchange.fault == Injected::none && exchange.took < bus.line.timeout;
     };
     bus.world.on_sample = [&](TagId tag) { unpublished.erase({tag, as_double(bus.sample(tag).value).value_or(0)}); };
     bus.start(bus.random.pick<Duration>({200ms, 1s}), 1);
@@ -57,7 +67,7 @@ std::uint64_t run_counts(std::uint64_t seed) {
 
     for (const auto& [tag, count] : unpublished) {
         const Point& point = *bus.tags[tag].point;
-        const bool faultless = bus.line.faults == 0;
+        const bool faultless = all_answered && !equal_to_last.contains({tag, count});
         if (!faultless && std::ranges::any_of(warnings(), [&](auto& text) { return names_point(text, point); }))
             continue;
         throw Violation(fmt::format("the count {} of {} was not published, {}", count, to_string(point.span()),

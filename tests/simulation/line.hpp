@@ -36,6 +36,10 @@ public:
     const std::string& url() const { return url_; }
     Kind kind() const { return kind_; }
     FrameFormat format() const { return frame_format(transport_of(kind_)); }
+    bool ignores_other_tables(std::uint8_t id) const {
+        return std::ranges::any_of(units,
+                                   [id](const Unit* unit) { return unit->id == id && unit->ignores_other_tables(); });
+    }
     bool has_checksum() const { return format() != FrameFormat::mbap; }
     /// A reply has its request's id, and is lost with its connection.
     bool is_direct() const { return kind_ == Kind::tcp || kind_ == Kind::udp; }

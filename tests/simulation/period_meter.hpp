@@ -1,4 +1,4 @@
-// The period at which a line really reads each tag, counting only the time of answered requests.
+// The period at which a line really reads each tag, counting the time of answered requests and ignored sync reads.
 #pragma once
 
 #include <vector>
@@ -13,7 +13,7 @@ public:
 
     /// At each start and reload. Gives the place by which to ask for the period.
     std::size_t follow(std::uint8_t unit, const Span& span, Duration poll);
-    void note(const Exchange& exchange);
+    void note(const Exchange& exchange, bool ignores_other_tables);
     /// The longest so far, as a multiple of `poll`.
     Duration period(std::size_t place) const { return tags_[place].period; }
     /// The daemon has stopped.

@@ -61,7 +61,9 @@ private:
         line.timeout = timeout;
         line.latency = timeout / random_.pick({15, 40});
         line.echoes = line.has_checksum() && random_.one_in(3);
-        line.on_request = [&meter](const Exchange& exchange) { meter.note(exchange); };
+        line.on_request = [&meter, &line](const Exchange& exchange) {
+            meter.note(exchange, line.ignores_other_tables(exchange.unit));
+        };
         roughen(line, random_, random_.pick({4U, 10U, 30U}));
         if (line.has_checksum() && random_.one_in(3)) add_second_master(line, random_);
         return line;

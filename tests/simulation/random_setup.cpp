@@ -7,6 +7,9 @@ std::string choose_manners(Unit& unit, Random& random) {
     using enum Unit::Hole;
     unit.other_addresses = random.pick<Manner>({{}, {}, {}, refused, refused, silent});
     unit.other_tables = random.pick<Manner>({{}, refused, refused, silent});
+    const auto in_words = [](Manner manner) { return !manner ? "answers" : manner == refused ? "refuses" : "ignores"; };
+    trace("unit {} {} other addresses, and {} other tables", unit.id, in_words(unit.other_addresses),
+          in_words(unit.other_tables));
     return random.one_in(3) ? "max_gap = 0\n" : "";
 }
 

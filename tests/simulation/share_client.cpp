@@ -15,7 +15,7 @@ void ShareClient::wait() {
 void ShareClient::act() {
     Random& random = world_.random;
     if (run_ != world_.runs() || (!behaves_ && random.one_in(20))) leave();
-    // After its wait, a request may still meet a connection's own pauses and repeated reads.
+    // After its wait, a request may still meet a connection's own pauses and sync reads.
     const Duration longest = share::Share::longest_wait + 30 * line_.timeout;
     if (!open_.empty() && steady_now() - open_.begin()->second.asked > longest) {
         throw Violation("a client of the share was never answered");

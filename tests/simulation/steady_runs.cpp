@@ -45,9 +45,13 @@ std::uint64_t run_losses(std::uint64_t seed) {
 
 std::uint64_t run_dead_unit(std::uint64_t seed) {
     Bus bus(seed, {2, 3, 8});
-    bus.vary_units();
+    const Duration poll = bus.random.pick<Duration>({50ms, 500ms, 1s});
+    const unsigned retries = bus.random.below(3);
+    // Without retries, three periods of 50 ms are all that `max_age` has beyond one time-out. That leaves no time to
+    // find out which sync reads a strict unit answers.
+    if (retries > 0 || poll > 50ms) bus.vary_units();
     bus.line.latency = 25ms;
-    bus.start(bus.random.pick<Duration>({50ms, 500ms, 1s}), bus.random.below(3));
+    bus.start(poll, retries);
     bus.world.run_for(warm_up + bus.random.between(0s, 1s));
 
     const Unit* dead = bus.line.units[bus.random.below(bus.line.units.size())];

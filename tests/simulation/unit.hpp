@@ -64,6 +64,7 @@ public:
     /// Is told of each write that is carried out: its address and value.
     std::function<void(std::uint16_t, std::uint32_t)> on_write;
 
+    bool ignores_other_tables() const { return (other_tables ? other_tables : other_addresses) == Hole::silent; }
     /// Carries out the request. Gives the PDU of the reply, or nothing.
     Octets serve(modbus::Bytes request);
 

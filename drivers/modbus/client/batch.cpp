@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "drivers/modbus/protocol/reply_action.hpp"
-
 namespace pollgate::modbus {
 namespace {
 
@@ -39,7 +37,7 @@ void Batch::rewind() {
     failed = nullptr;
     answered.reset();
     silences = 0;
-    occupied = {};
+    occupied = productive = {};
     next = 0;
     not_before = {};
     for (Transaction& transaction : transactions) transaction.tries = {};
@@ -59,6 +57,7 @@ void Batch::give_up() {
 
 void Batch::unit_answered(Moment when) {
     if (!answered) answered = when;
+    silences = 0;
     if (purpose == Purpose::probe) purpose = Purpose::scan;
 }
 

@@ -7,7 +7,7 @@
 
 #include "decode/model/plant.hpp"
 #include "drivers/modbus/client/counters.hpp"
-#include "drivers/modbus/protocol/pdu.hpp"
+#include "drivers/modbus/protocol/reply_action.hpp"
 
 namespace pollgate::modbus {
 
@@ -20,10 +20,10 @@ struct Transaction {
         std::uint64_t number = 0;  ///< unique on the connection; 0 until the request is first sent
         Instant first_sent;
         unsigned failures = 0;
-        unsigned excused = 0;   ///< failures that were not its fault
-        unsigned too_long = 0;  ///< failures that may be due to a lengthened request
-        unsigned dropped = 0;   ///< replies that could have been another request's
-        unsigned syncs = 0;     ///< sync reads that went ahead of it
+        unsigned excused = 0;                 ///< failures that were not its fault
+        unsigned dropped = 0;                 ///< replies that could have been another request's
+        unsigned syncs = 0;                   ///< sync reads that went ahead of it
+        std::optional<ReplyAction> too_long;  ///< how a lengthened request failed, if its length may be at fault
     };
 
     Request request;
@@ -35,6 +35,7 @@ struct Transaction {
     // Kept by the connection.
     Tries tries;
     std::uint16_t longest_answered = 0;  ///< the count of its longest lengthened read that got data
+    bool is_moving = false;              ///< its words had changed when they were last compared
 
     bool succeeded() const { return stage == Stage::ended && reply.fault == Fault::none; }
     bool has_failed() const { return stage == Stage::ended && reply.fault != Fault::none; }
@@ -77,17 +78,21 @@ struct Batch {
     State state = State::running;
     Transaction* failed = nullptr;   ///< those after it are still waiting
     std::optional<Moment> answered;  ///< when the unit itself first replied, if only to a sync read
-    unsigned silences = 0;           ///< its requests and sync reads that the unit did not answer
+    unsigned silences = 0;           ///< its latest requests and sync reads in a row that went unanswered
     Duration occupied{};             ///< how long it held the connection
+    /// What the connection has spent on answered requests meanwhile, while no fault of its unit held it up.
+    Duration productive{};
 
     // Kept by the connection.
     std::size_t next = 0;  ///< every transaction before this one has ended or is left out
     Instant not_before;
-    Instant queued;  ///< when it was submitted, or when it last failed
+    Instant queued;  ///< when it was due, or when it last failed
 
     /// Makes it ready to be submitted, with the transactions that are waiting.
     void rewind();
-    bool has_ended() const { return state > State::testing || (state != State::testing && next == transactions.size()); }
+    bool has_ended() const {
+        return state > State::testing || (state != State::testing && next == transactions.size());
+    }
     /// Null if there is none, or if one has failed.
     Transaction* first_waiting();
     /// Its owner no longer wants the result.

@@ -36,9 +36,9 @@ void Client::leave(const Member& member) {
     wake_at(steady_now());  // not at once, since a reload may be about to put another device in its place
 }
 
-void Client::submit(Batch& batch) {
+void Client::submit(Batch& batch, Instant due) {
     const Instant now = steady_now();
-    connection_.submit(batch, now);
+    connection_.submit(batch, now, due);
     if (reporting_) return;
     // A write must not go into a connection that the device has closed, and without transaction ids no request may go
     // out behind bytes that are still unread. A wake-up reads first.
@@ -91,20 +91,20 @@ void Client::report() {
             if (std::ranges::find(queue, batch) != queue.end() && batch->delayed) Task(batch->delayed)();
         }
     }
-    for (const LateReply& late : news.late_replies) offer(late);
+    for (const ExtraReply& extra : news.extra_replies) offer(extra);
     reporting_ = false;
     for (const Note& note : news.notes) log::write(note.level, {}, note.text);
 }
 
-void Client::offer(const LateReply& late) {
+void Client::offer(const ExtraReply& extra) {
     for (const Member* member : std::vector(connection_.members())) {
-        if (member->access.unit_id == late.unit && member->take_late && member->take_late(late)) return;
+        if (member->access.unit_id == extra.unit && member->take_extra && member->take_extra(extra)) return;
     }
-    drop(LogLevel::warning, late, "it came too late");
+    drop(extra);
 }
 
-void Client::drop(LogLevel level, const LateReply& dropped, std::string_view why) {
-    connection_.drop(level, dropped, why);
+void Client::drop(const ExtraReply& dropped) {
+    connection_.drop(dropped);
     wake_at(steady_now());
 }
 

@@ -17,12 +17,12 @@ public:
     void leave(const Member& member);
 
     /// The batch's `done` is never called inside this call. It may submit and withdraw batches, and destroy its own.
-    void submit(Batch& batch);
+    void submit(Batch& batch, Instant due = never);
     /// The batch's `done` is never called.
     void withdraw(const Batch& batch);
 
     /// See `Connection::drop`.
-    void drop(LogLevel level, const LateReply& dropped, std::string_view why);
+    void drop(const ExtraReply& dropped);
 
     Connection& connection() { return connection_; }
     const Connection& connection() const { return connection_; }
@@ -35,7 +35,7 @@ private:
     void wake();
     void wake_at(Instant when);
     void report();
-    void offer(const LateReply& late);
+    void offer(const ExtraReply& extra);
     void take_steps();
 
     Loop& loop_;

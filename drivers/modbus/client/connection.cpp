@@ -51,12 +51,27 @@ void Connection::configure(const Endpoint& endpoint) {
 /// A device that comes back from its other URL may have been written there, and so may the other units behind it.
 void Connection::join(const Member& member) {
     members_.push_back(&member);
+    collect_addresses(member.access.unit_id);
     empty_cache(any_unit_id);
 }
 
-void Connection::submit(Batch& batch, Instant now) {
+void Connection::leave(const Member& member) {
+    std::erase(members_, &member);
+    collect_addresses(member.access.unit_id);
+}
+
+void Connection::collect_addresses(std::uint8_t unit_id) {
+    std::vector<Span> spans;
+    for (const Member* member : members_) {
+        if (member->access.unit_id == unit_id) std::ranges::copy(member->addresses, std::back_inserter(spans));
+    }
+    units_[unit_id].keep_off(TagAddresses(std::move(spans)));
+}
+
+void Connection::submit(Batch& batch, Instant now, Instant due) {
     batch.rewind();
-    batch.queued = now;
+    batch.queued = std::min(now, due);
+    if (batch.purpose == Purpose::scan) units_[batch.access.unit_id].scan_begins();
     if (batch.purpose == Purpose::probe && units_[batch.access.unit_id].next_probe_tests() && test_read_for(batch)) {
         batch.state = Batch::State::testing;
     }
@@ -66,7 +81,11 @@ void Connection::submit(Batch& batch, Instant now) {
 
 void Connection::withdraw(const Batch& batch) {
     std::erase(queue_, &batch);
-    if (doubt_ && doubt_->flight.batch == &batch) doubt_.reset();
+    if (doubt_ && doubt_->flight.batch == &batch) {
+        pass_on(doubt_->flight.sent, doubt_->pdu,
+                {.reply = {.arrived = doubt_->arrived}, .why = "its scan was given up"}, false);
+        doubt_.reset();
+    }
     if (flights_.empty() || flights_.front().batch != &batch) return;
     for (Flight& flight : flights_) {
         flight.batch = nullptr;
@@ -147,7 +166,8 @@ Step Connection::next_step(Instant now) {
     const Instant ready =
         std::max({held_until, quiet_until_, session_.hang_up_due, last_heard_ + gap_for(batch.access)});
     if (ready > now) return {.until = std::min(ready, next_deadline())};
-    if (state_ == State::open) return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
+    if (state_ == State::open)
+        return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
     state_ = State::opening;
     return {.kind = Step::Kind::open, .timeout = batch.access.timeout};
 }
@@ -155,19 +175,29 @@ Step Connection::next_step(Instant now) {
 Batch& Connection::choose(Instant now) const {
     if (queue_.size() == 1) return *queue_.front();
     const bool commands_first = commands_in_a_row_ < most_commands_in_a_row;
+    // The default `max_age` allows for the time-outs of one request, and all units that are failing share these.
+    unsigned unanswered = 0;
+    for (const Batch* batch : queue_)
+        unanswered += batch->purpose == Purpose::scan && batch->silences > 0 ? failures_[party_of(*batch)] : 0;
+    const auto has_failed = [&](const Batch& batch) {
+        const unsigned failures = failures_[party_of(batch)];
+        return failures > 0 &&
+               (batch.purpose != Purpose::scan || std::max(failures, unanswered) > batch.access.retries);
+    };
     Instant oldest_healthy = never;
     for (const Batch* batch : queue_) {
-        if (!party_failed_[party_of(*batch)]) oldest_healthy = std::min(oldest_healthy, batch->queued);
+        if (!has_failed(*batch)) oldest_healthy = std::min(oldest_healthy, batch->queued);
     }
     // A unit that has failed lets the batches which were waiting finish, or each of their requests would wait for one
     // of its time-outs. A command that it has left unanswered too waits for the poll that decides its state.
     const auto handicap = [&](const Batch& batch) {
-        if (!party_failed_[party_of(batch)]) return 0;
+        if (!has_failed(batch)) return 0;
         if (batch.purpose == Purpose::command) return batch.silences > 0 ? 2 : 0;
         return batch.queued >= oldest_healthy ? 1 : 0;
     };
     return **std::ranges::min_element(queue_, {}, [&](const Batch* batch) {
-        return std::tuple(ready_at(*batch, now), handicap(*batch), (batch->purpose == Purpose::command) != commands_first);
+        return std::tuple(ready_at(*batch, now), handicap(*batch),
+                          (batch->purpose == Purpose::command) != commands_first);
     });
 }
 
@@ -207,19 +237,31 @@ std::optional<Span> Connection::test_read_for(const Batch& batch) {
     return units_[batch.access.unit_id].test_read(span_of(failed.request), values);
 }
 
+/// Without a sync read, the doubt lasts until its deadline.
+Step Connection::check_doubt(Batch& batch, Instant now) {
+    const Unit& unit = units_[batch.access.unit_id];
+    SentRequest doubted = doubt_->flight.sent;
+    doubted.at = now;
+    auto sync = unit.sync_read(doubted, doubt_->flight.transaction->lengths, ledger_, doubt_->syncs == 0);
+    // The reply to a sync read that timed out could pass for that to one of these.
+    constexpr unsigned most_extra_syncs = 2;
+    const bool needs_another =
+        sync && doubt_->syncs < std::min(unit.clash_of_sync(*sync, ledger_).overdue, most_extra_syncs);
+    if (sync) ++doubt_->syncs;
+    doubt_->state = needs_another ? Doubt::State::needs_sync : Doubt::State::waiting;
+    if (unit.ignores_sync_reads())
+        doubt_->flight.deadline = doubt_->arrived.steady + unit.patience(batch.access.timeout);
+    return sync ? send(batch, nullptr, std::move(*sync)) : Step{.until = next_deadline()};
+}
+
 Step Connection::send_next(Batch& batch, Instant now) {
     outbox_.clear();
     ledger_.advance(batch.access.unit_id, now);
     Unit& unit = units_[batch.access.unit_id];
-    if (doubt_) {
-        doubt_->state = Doubt::State::waiting;
-        SentRequest doubted = doubt_->flight.sent;
-        doubted.at = now;
-        auto sync = unit.sync_read(doubted, doubt_->flight.transaction->lengths, ledger_);
-        return sync ? send(batch, nullptr, std::move(*sync)) : Step{.until = next_deadline()};
-    }
+    if (doubt_) return check_doubt(batch, now);
     if (batch.state == Batch::State::testing) {
-        const SentRequest blank{.unit = batch.access.unit_id, .at = now, .timeout = batch.access.timeout, .sync = Sync::test};
+        const SentRequest blank{
+            .unit = batch.access.unit_id, .at = now, .timeout = batch.access.timeout, .sync = Sync::test};
         if (const auto span = test_read_for(batch)) return send(batch, nullptr, with_read(blank, *span));
         batch.tested(batch.failed == nullptr);
         return {.until = now};
@@ -229,7 +271,8 @@ Step Connection::send_next(Batch& batch, Instant now) {
     Transaction& transaction = *batch.first_waiting();
     auto [request, wait_until] = unit.next_move(batch, transaction, as_planned(batch, transaction, now), ledger_);
     if (!request) {
-        batch.not_before = wait_until;
+        batch.not_before =
+            std::min(wait_until, unit.ignores_sync_reads() ? ledger_.wait_out(batch.access.unit_id) : never);
         news_.delayed = true;
         return {.until = now};
     }
@@ -256,8 +299,14 @@ Step Connection::send(Batch& batch, Transaction* transaction, SentRequest reques
         commands_in_a_row_ = batch.purpose == Purpose::command && queue_.size() > 1 ? commands_in_a_row_ + 1 : 0;
     }
     if (request.number == 0) request.number = ++last_number_;
-    request.asked = request.at;
+    // What a sync read gives must not count as newer than the reply to the request that it prepares.
+    const Transaction* prepared = doubt_ ? doubt_->flight.transaction : batch.first_waiting();
+    const bool was_sent = request.sync && prepared != nullptr && prepared->tries.number != 0;
+    request.asked = was_sent ? prepared->tries.first_sent : request.at;
     request.id = ++last_id_;
+    timeout_ = request.timeout;
+    // A converter may overwrite the unit id, as it does the transaction id.
+    request.any_unit = !access.check_unit_id || frame_format(endpoint_.transport) == FrameFormat::mbap;
     if (transaction != nullptr) {
         if (std::exchange(transaction->tries.number, request.number) == 0) transaction->tries.first_sent = request.at;
         request.asked = transaction->tries.first_sent;
@@ -268,14 +317,18 @@ Step Connection::send(Batch& batch, Transaction* transaction, SentRequest reques
     if (matching == Matching::by_id_and_shape && access.max_in_flight > 1) matching = Matching::by_id;
     if (matching != Matching::by_id) ledger_.sent(request);
     if (is_write(request.request)) empty_cache(access.unit_id);
-    framing_->append_request(outbox_, {last_id_, access.unit_id, access.check_length, flights_.empty()}, request.request);
+    framing_->append_request(outbox_, {last_id_, access.unit_id, access.check_length, flights_.empty()},
+                             request.request);
     if (session_.ids_sent < most_ids_remembered) ++session_.ids_sent;
     if (batch.counters != nullptr) ++batch.counters->requests;
 
     // Unit 255 stands for the TCP server itself, whose reply may carry any id (Modbus/TCP guide V1.0b, 4.4.1.3).
     const bool direct = frame_format(endpoint_.transport) == FrameFormat::mbap && access.unit_id == 0xFF;
-    const Instant deadline = request.at + access.timeout;
-    flights_.push_back({std::move(request), matching, access.check_unit_id && !direct, deadline, &batch, transaction});
+    const Unit& unit = units_[access.unit_id];
+    const bool is_experiment = batch.purpose != Purpose::probe && unit.is_experiment(request, transaction);
+    const Instant deadline = request.at + (is_experiment ? unit.patience(access.timeout) : access.timeout);
+    flights_.push_back(
+        {std::move(request), matching, access.check_unit_id && !direct, is_experiment, deadline, &batch, transaction});
     return {.kind = Step::Kind::send, .bytes = outbox_};
 }
 

@@ -1,7 +1,7 @@
 // The one connection to a URL, as a state machine: it is given bytes, hang-ups and the time, and says what to do next.
 #pragma once
 
-#include <bitset>
+#include <array>
 #include <memory>
 #include <utility>
 
@@ -15,20 +15,29 @@
 
 namespace pollgate::modbus {
 
-/// A reply that is known to be a read's own, but came after its batch had ended.
-struct LateReply {
+/// What a read gave outside any batch's result, since it was a sync read or came late.
+struct ExtraReply {
     std::uint8_t unit = 0;
     Span span;
     Reply reply;
+    std::string_view why;                ///< a literal that completes "it was not used, since"
+    LogLevel level = LogLevel::warning;  ///< for saying so
+};
+
+/// No unit has answered the latest requests, of which there are several.
+struct Silence {
+    Moment since;       ///< when the first of them went out
+    std::string cause;  ///< of the last
 };
 
 /// A device that uses a connection. Each of its functions may be unset.
 struct Member {
     Access access;
+    std::vector<Span> addresses;  ///< all that its tags read or write
     bool failing = false;
-    std::function<std::vector<Span>()> values;       ///< where its tags are, for test reads
-    std::function<void()> silence_changed;           ///< see `Connection::silent_since`; it must not submit or leave
-    std::function<bool(const LateReply&)> take_late;  ///< false if it has no use for the reply
+    std::function<std::vector<Span>()> values;          ///< where its tags are, for test reads
+    std::function<void()> silence_changed;              ///< see `Connection::silence`; it must not submit or leave
+    std::function<bool(const ExtraReply&)> take_extra;  ///< false if it has no use for the reply
 };
 
 /// What a connection wants done with its socket or port.
@@ -50,8 +59,8 @@ struct Note {
 /// What a connection's owner has to pass on, besides the batches that have ended.
 struct News {
     std::vector<Note> notes;
-    std::vector<LateReply> late_replies;
-    bool delayed = false;  ///< a fault has held the waiting batches up
+    std::vector<ExtraReply> extra_replies;  ///< each is certain to be its request's
+    bool delayed = false;                   ///< a fault has held the waiting batches up
     bool silence_changed = false;
 };
 
@@ -67,10 +76,11 @@ public:
 
     /// The member must stay where it is until it leaves. When the last has left, the connection is closed.
     void join(const Member& member);
-    void leave(const Member& member) { std::erase(members_, &member); }
+    void leave(const Member& member);
 
-    /// The batch must have a waiting transaction, and stay where it is until it is taken back or withdrawn.
-    void submit(Batch& batch, Instant now);
+    /// The batch must have a waiting transaction, and stay where it is until it is taken back or withdrawn. It goes
+    /// ahead of the units that have failed since it was `due`.
+    void submit(Batch& batch, Instant now, Instant due = never);
     void withdraw(const Batch& batch);
     /// A batch that has ended, or null.
     Batch* take_ended();
@@ -86,8 +96,8 @@ public:
     void check_deadlines(Moment now);
     /// Expects frames for the daemon's previous run, or for a connection that a reload has replaced.
     void inherit(Legacy legacy, Instant until) { ledger_.inherit(legacy, until); }
-    /// Logs that a read's words were not used. `why` completes "since". Zeros need no line, since they lose nothing.
-    void drop(LogLevel level, const LateReply& dropped, std::string_view why);
+    /// Logs that a read's words were not used. Zeros need no line, since they lose nothing.
+    void drop(const ExtraReply& dropped);
 
     /// Is called again after each step other than `wait`.
     Step next_step(Instant now);
@@ -110,12 +120,9 @@ public:
     /// Nobody uses it, and nothing is under way.
     bool is_abandoned() const { return members_.empty() && queue_.empty() && flights_.empty(); }
     bool expects_reply(Instant now) const { return !flights_.empty() || ledger_.expects_reply(now); }
-    /// When the first of the latest requests went out, if there are several and no unit has answered since.
-    std::optional<Moment> silent_since() const { return silences_ > 1 ? std::optional(first_silence_) : std::nullopt; }
+    const Silence* silence() const { return silences_ > 1 ? &silence_ : nullptr; }
     /// When a request or a connection last failed or was in doubt, for whichever device.
     Instant last_trouble() const { return last_trouble_; }
-    /// All the time that it has spent on requests which got data, and on sync reads which were answered.
-    Duration productive_time() const { return productive_time_; }
 
 private:
     enum class State : std::uint8_t { closed, opening, open, closing };
@@ -132,6 +139,7 @@ private:
         SentRequest sent;
         Matching matching = Matching::by_shape;
         bool check_unit = true;
+        bool is_experiment = false;  ///< see `Unit::is_experiment`
         Instant deadline;
         Batch* batch = nullptr;              ///< null once it is withdrawn
         Transaction* transaction = nullptr;  ///< null then too, and for a sync read
@@ -146,8 +154,13 @@ private:
         Flight flight;
         std::vector<std::uint8_t> pdu;
         Moment arrived;
+        std::size_t stray_bytes = 0;  ///< `Framing::stray_bytes` at that time
+        bool may_be_copy = false;     ///< then it is used only if the unit answers no sync read
         State state = State::needs_sync;
+        unsigned syncs = 0;
     };
+
+    static constexpr std::string_view not_told_apart = "it could not be told from another request's";
 
     /// A unit id, or one more for the requests of all shares, whose failures are not held against a unit's polls.
     static std::size_t party_of(const Batch& batch) {
@@ -155,12 +168,14 @@ private:
     }
 
     // connection.cpp: what goes out
+    void collect_addresses(std::uint8_t unit_id);
     Batch& choose(Instant now) const;
     bool are_writes_held(std::uint8_t unit_id) const;
     Instant ready_at(const Batch& batch, Instant now) const;
     Duration gap_for(const Access& access) const;
     Instant next_deadline() const;
     std::optional<Span> test_read_for(const Batch& batch);
+    Step check_doubt(Batch& batch, Instant now);
     Step send_next(Batch& batch, Instant now);
     Step fill_window(Batch& batch, Instant now);
     Step send(Batch& batch, Transaction* transaction, SentRequest request);
@@ -171,24 +186,28 @@ private:
     void take_frame(const Frame& frame, Moment now);
     void take_other_id(const Frame& frame, Moment now);
     void match_frame(const Frame& frame, Moment now);
+    void take_gateway_exception(Bytes pdu, Moment now);
+    bool is_suspect(const Flight& flight, Bytes pdu, bool repeats_last);
     void match_by_id(Flights::iterator flight, const Frame& frame, Moment now);
     void answer_flight(Receipt::Kind kind, Bytes pdu, Moment now);
     void take_unawaited(const Receipt& receipt, Bytes pdu, Moment now);
     void overhear(const Frame& frame, Instant now);
     void refuse_frame(Flight& flight, const Frame& frame, Moment now);
     void refuse_frame(Flight& flight, std::string cause, Moment now);
-    void drop(LogLevel level, const SentRequest& sent, Bytes pdu, Moment now, std::string_view why);
+    void answer_sync(Receipt::Kind kind, Bytes pdu, Moment now);
+    void pass_on(const SentRequest& sent, Bytes pdu, ExtraReply extra, bool is_certain);
 
     // connection_outcomes.cpp: what becomes of a request
     Flight land(Flights::iterator place, Moment now);
     void accept(const Flight& flight, Bytes pdu, Moment arrived, Instant now);
     void reject(const Flight& flight, Bytes pdu, Moment arrived);
+    void ask_again(const Flight& flight, Bytes pdu, Moment arrived);
     void end_doubt(Instant now);
     void fail_flights(Reply reply, Moment now);
     void conclude(const Flight& flight, const Reply& reply, Instant now);
     void conclude_sync(const Flight& flight, const Reply& reply);
-    void note_silence(const Flight& flight, Moment now);
-    void count_as_productive(const Access& access, Instant now);
+    void note_silence(const Flight& flight, const Reply& reply);
+    void note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now);
     bool must_reconnect(Fault fault, const Flight& flight);
 
     Endpoint endpoint_;
@@ -204,7 +223,7 @@ private:
 
     std::vector<Batch*> queue_;
     unsigned commands_in_a_row_ = 0;
-    std::bitset<257> party_failed_;  ///< by `party_of`: whether its latest request failed
+    std::array<std::uint8_t, 257> failures_{};  ///< by `party_of`: its latest requests in a row that went unanswered
     std::uint64_t last_number_ = 0;
 
     Flights flights_;  ///< oldest first; all of one batch
@@ -218,6 +237,7 @@ private:
         Flight flight;
         Instant ended;
         std::vector<std::uint8_t> pdu;
+        bool may_lag = false;  ///< the frame may have been a copy, or one of the replies that a copy has pushed back
     } last_;
 
     State state_ = State::closed;
@@ -236,12 +256,13 @@ private:
     } session_;
 
     unsigned silences_ = 0;  ///< requests since a unit last answered, those of shares apart
-    Moment first_silence_;
+    Silence silence_;
+    Duration timeout_ = 1s;  ///< of the latest request
+    Instant last_received_;
     Instant last_heard_;   ///< when bytes last arrived, or a request last ended
     Instant quiet_until_;  ///< for a gap, a connect delay or a back-off
     Instant last_trouble_;
     Instant working_since_;  ///< when work began on the request that is next to end
-    Duration productive_time_{};
 };
 
 }  // namespace pollgate::modbus

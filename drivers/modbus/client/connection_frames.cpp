@@ -21,13 +21,17 @@ bool is_from_gateway(Bytes pdu) {
 void Connection::received(Bytes bytes, Moment now) {
     if (state_ != State::open) return;
     if (flights_.empty()) session_.idle_bytes += bytes.size();
+    // No frame pauses for a whole time-out, so what is left of an earlier one must not be made up to length.
+    if (now.steady - std::exchange(last_received_, now.steady) >= timeout_) framing_->clear();
     // Stray bytes that never pause must not keep the line from being used.
     if (session_.idle_bytes <= framing_->longest_frame()) last_heard_ = now.steady;
     framing_->add(bytes);
     take_frames(false, now);
-    // A write has no retry, so it waits in case its true confirmation follows.
+    // A read need not wait for more than the line to fall quiet. A write has no retry, so it waits in case its true
+    // confirmation follows.
     if (!flights_.empty() && framing_->holds_damaged_reply() && !is_write(flights_.front().sent.request)) {
-        flights_.front().deadline = now.steady;
+        const SentRequest& sent = flights_.front().sent;
+        flights_.front().deadline = std::min(now.steady + sent.timeout / 20, sent.at + sent.timeout);
     }
 }
 
@@ -44,7 +48,7 @@ void Connection::take_frame(const Frame& frame, Moment now) {
         if (flights_.empty()) state_ = State::closing;
         return fail_flights({.fault = Fault::damaged, .cause = frame.damage}, now);
     }
-    if (frame.is_request) return overhear(frame, now.steady);
+    if (frame.sender != Sender::unit) return overhear(frame, now.steady);
     const Flight& latest = flights_.empty() ? last_.flight : flights_.front();
     if (latest.matching == Matching::by_shape) return match_frame(frame, now);
     const auto flight = std::ranges::find(flights_, frame.transaction, [](const Flight& each) { return each.sent.id; });
@@ -57,7 +61,8 @@ void Connection::take_frame(const Frame& frame, Moment now) {
 void Connection::take_other_id(const Frame& frame, Moment now) {
     const std::uint16_t id = *frame.transaction;
     if (flights_.empty() || static_cast<std::uint16_t>(last_id_ - id) < session_.ids_sent) {
-        if (!is_from_gateway(frame.pdu)) take_unawaited(ledger_.received_late(id, frame.unit, frame.pdu), frame.pdu, now);
+        if (!is_from_gateway(frame.pdu))
+            take_unawaited(ledger_.received_late(id, frame.unit, frame.pdu), frame.pdu, now);
         return;
     }
     refuse_frame(flights_.front(),
@@ -70,6 +75,7 @@ void Connection::match_by_id(Flights::iterator flight, const Frame& frame, Momen
     if ((flight->check_unit && frame.unit != flight->sent.unit) || !flight->sent.head.fits(frame.pdu)) {
         return refuse_frame(*flight, frame, now);
     }
+    note_answer(*flight, frame.pdu, true, now.steady);
     const Flight landed = land(flight, now);
     answered_last_ = flights_.empty() ? nullptr : landed.transaction;
     accept(landed, frame.pdu, now, now.steady);
@@ -80,107 +86,151 @@ void Connection::match_frame(const Frame& frame, Moment now) {
     const std::uint8_t unit = latest.check_unit ? frame.unit : latest.sent.unit;
     const Bytes pdu = frame.pdu;
     const bool fits = !flights_.empty() && unit == latest.sent.unit && latest.sent.head.fits(pdu);
-    if (is_from_gateway(pdu)) {
-        if (!fits) return;
-        Reply reply;
-        read_pdu(pdu, latest.sent.request, reply);
-        return fail_flights(std::move(reply), now);
-    }
+    if (is_from_gateway(pdu)) return fits ? take_gateway_exception(pdu, now) : void();
 
-    // The ledger leaves copies to the ids, which a converter may overwrite. So a frame that equals the one before it is
-    // not trusted to change a value.
     const bool has_ids = latest.matching != Matching::by_shape;
     const bool repeats_last = std::ranges::equal(pdu, last_.pdu);
-    const Transaction* waiting = fits ? latest.transaction : nullptr;
-    const SentRequest& before = last_.flight.sent;
-    const bool suspect = repeats_last && (has_ids || !latest.check_unit) && waiting != nullptr &&
-                         (before.unit != unit || before.request != latest.sent.request) &&
-                         !waiting->reply.words.empty() && !says_the_same(pdu, waiting->request, waiting->reply);
+    const bool suspect = fits && is_suspect(latest, pdu, repeats_last);
     ledger_.advance(latest.sent.unit, now.steady);
-    const Receipt receipt = ledger_.received(unit, pdu, has_ids, suspect);
+    const bool may_be_others_request = has_second_master_ && pdu[0] <= 2 && may_be_request(pdu);
+    Receipt receipt = ledger_.received(unit, pdu, has_ids, suspect || may_be_others_request);
+    // A converter that overwrites a unit id puts in that of the latest request.
+    if (receipt.kind == late && unit != receipt.request.unit && unit != latest.sent.unit) receipt = {};
 
+    const bool is_rival = doubt_ && unit == doubt_->flight.sent.unit && doubt_->flight.sent.head.fits(pdu) &&
+                          !(fits && receipt.request.sync) && !std::ranges::equal(pdu, doubt_->pdu);
+    if (is_rival) doubt_->state = Doubt::State::contradicted;
     if (doubt_ && receipt.request.number == doubt_->flight.sent.number) {
-        if (!std::ranges::equal(pdu, doubt_->pdu)) doubt_->state = Doubt::State::contradicted;
+        if (is_rival) pass_on(receipt.request, pdu, {.reply = {.arrived = now}, .why = not_told_apart}, false);
     } else if (!fits || receipt.request.number != latest.sent.number) {
         take_unawaited(receipt, pdu, now);
     }
     if (fits) return answer_flight(receipt.request.number == latest.sent.number ? receipt.kind : ambiguous, pdu, now);
-    if (receipt.kind != stray || repeats_last) return;
-    if (!frame.transaction && may_be_request(pdu)) overhear(frame, now.steady);
-    if (!flights_.empty()) refuse_frame(flights_.front(), frame, now);
+    if (!frame.transaction && receipt.request.number == 0 && may_be_request(pdu)) overhear(frame, now.steady);
+    if (receipt.kind == stray && !repeats_last && !flights_.empty()) refuse_frame(flights_.front(), frame, now);
+}
+
+/// A late one must not pass for the proof that a write was not carried out.
+void Connection::take_gateway_exception(Bytes pdu, Moment now) {
+    const Flight& flight = flights_.front();
+    const bool is_own_write = flight.transaction != nullptr && is_write(flight.sent.request);
+    if (is_own_write && !ledger_.overdue_like(flight.sent.unit, pdu).empty()) {
+        return reject(land(flights_.begin(), now), pdu, now);
+    }
+    Reply reply;
+    read_pdu(pdu, flight.sent.request, reply);
+    fail_flights(std::move(reply), now);
+}
+
+/// The ledger leaves copies to the ids, which a converter may overwrite. So a frame that equals the one before it is
+/// not trusted to change a value. If it changes none it is used, and the true reply may then meet the next request: the
+/// frames of that shape which follow are not trusted to change a steady value either.
+bool Connection::is_suspect(const Flight& flight, Bytes pdu, bool repeats_last) {
+    const SentRequest& before = last_.flight.sent;
+    const bool is_unchecked = flight.matching != Matching::by_shape || !flight.check_unit;
+    const bool may_be_copy =
+        repeats_last && is_unchecked && (before.unit != flight.sent.unit || before.request != flight.sent.request);
+    const bool follows = last_.may_lag && pdu.size() == last_.pdu.size() && pdu[0] == last_.pdu[0] &&
+                         flight.sent.at < last_.ended + units_[before.unit].patience(before.timeout);
+    Transaction* transaction = flight.transaction;
+    last_.may_lag = transaction != nullptr && (may_be_copy || follows);
+    if (!last_.may_lag || transaction->reply.words.empty()) return false;
+    const bool changes = !says_the_same(pdu, transaction->request, transaction->reply);
+    const bool was_moving = std::exchange(transaction->is_moving, changes);
+    return changes && (may_be_copy || !was_moving);
 }
 
 /// The frame fits the request in flight.
 void Connection::answer_flight(Receipt::Kind kind, Bytes pdu, Moment now) {
-    const bool repeats_last = pdu.size() > 2 && pdu.size() <= last_.pdu.size() &&
-                              std::equal(pdu.begin() + 2, pdu.end(), last_.pdu.begin() + 2);
-    const bool follows_at_once = now.steady < last_.ended + last_.flight.sent.timeout;
+    note_answer(flights_.front(), pdu, kind != ambiguous, now.steady);
+    if (flights_.front().transaction == nullptr) return answer_sync(kind, pdu, now);
     const Flight flight = land(flights_.begin(), now);
     last_.pdu.assign(pdu.begin(), pdu.end());
-    Unit& unit = units_[flight.sent.unit];
-
-    if (flight.transaction == nullptr) {
-        // Registers that were read a moment ago have had little time to count anything.
-        const Span span = span_of(flight.sent.request);
-        const bool was_just_read = follows_at_once && unit.has_read_last(span.first);
-        const LogLevel level = !was_just_read ? LogLevel::warning : repeats_last ? LogLevel::debug : LogLevel::info;
-        if (flight.sent.sync) drop(level, flight.sent, pdu, now, "it only served to put the replies in order");
-        accept(flight, pdu, now, now.steady);
-        if (doubt_) end_doubt(now.steady);
-        return;
-    }
     if (kind == certain) return accept(flight, pdu, now, now.steady);
-    // Without a sync read, a second try would look like a copy too.
-    if (kind != doubtful && (kind != repeated || unit.sync_read(flight.sent, flight.transaction->lengths, ledger_))) {
-        return reject(flight, pdu, now);
+
+    Unit& unit = units_[flight.sent.unit];
+    const Transaction& transaction = *flight.transaction;
+    const bool has_no_sync = unit.ignores_sync_reads() && !unit.sync_read(flight.sent, transaction.lengths, ledger_);
+    if (kind != doubtful && !(kind == repeated && has_no_sync)) return reject(flight, pdu, now);
+    if (!says_the_same(pdu, transaction.request, transaction.reply)) {
+        // A sync read would not show it up if the true reply were lost, so the request goes out once more.
+        if (transaction.tries.dropped == 0 && ledger_.looks_overdue(flight.sent, pdu))
+            return ask_again(flight, pdu, now);
+    } else if (has_no_sync && transaction.reply.arrived.steady > last_trouble_) {
+        // Nothing could prove it. As with ids, a frame is used if it changes nothing.
+        last_.may_lag = true;
+        ledger_.settle(flight.sent, pdu);
+        return accept(flight, pdu, now, now.steady);
     }
     if (pdu[0] < exception_bit && !is_write(flight.sent.request)) {
-        unit.read(span_of(flight.transaction->request), flight.transaction->lengths);
+        unit.read(span_of(transaction.request), transaction.lengths);
     }
-    doubt_ = Doubt{flight, last_.pdu, now};
+    doubt_ = Doubt{flight, last_.pdu, now, framing_->stray_bytes(), kind == repeated};
+}
+
+/// Also for a request that was withdrawn.
+void Connection::answer_sync(Receipt::Kind kind, Bytes pdu, Moment now) {
+    const SentRequest& sent = flights_.front().sent;
+    // The words that were read a moment ago are no loss, and another table is seldom the same memory.
+    LogLevel level = is_of_other_table(sent.sync) ? LogLevel::info : LogLevel::warning;
+    if (sent.sync && now.steady < last_.ended + sent.timeout &&
+        last_.flight.sent.request.address == sent.request.address && pdu.size() <= last_.pdu.size() &&
+        std::equal(pdu.begin() + 2, pdu.end(), last_.pdu.begin() + 2)) {
+        level = LogLevel::debug;
+    }
+    const std::string_view why = sent.sync ? "it only served to put the replies in order" : "its scan was given up";
+    pass_on(sent, pdu, {.reply = {.arrived = now}, .why = why, .level = level}, kind == certain);
+    // Its own reply may be still to come.
+    if (kind == ambiguous) ledger_.timed_out(sent);
+    if (doubt_ && doubt_->may_be_copy) doubt_->state = Doubt::State::contradicted;
+
+    const Flight flight = land(flights_.begin(), now);
+    last_.pdu.assign(pdu.begin(), pdu.end());
+    accept(flight, pdu, now, now.steady);
+    if (doubt_ && (kind == certain || doubt_->state != Doubt::State::needs_sync)) end_doubt(now.steady);
 }
 
 /// For a frame that is not the reply to the request in flight, or need not be.
 void Connection::take_unawaited(const Receipt& receipt, Bytes pdu, Moment now) {
     const SentRequest& sent = receipt.request;
+    // The unit was only slow to answer this kind of sync read.
+    if (is_of_other_table(sent.sync) && receipt.kind >= late) {
+        Reply reply;
+        read_pdu(pdu, sent.request, reply);
+        units_[sent.unit].sync_ended(sent, reply);
+    }
     if (receipt.kind < late || sent.number == 0 || !receipt.is_new || is_write(sent.request)) return;
-    if (receipt.kind != certain || sent.sync) return drop(LogLevel::warning, sent, pdu, now, "it came too late");
-
     for (Batch* batch : queue_) {
         const auto own = std::ranges::find(batch->transactions, sent.number,
                                            [](const Transaction& each) { return each.tries.number; });
-        if (own == batch->transactions.end() || batch->has_ended()) continue;
+        if (receipt.kind != certain || own == batch->transactions.end() || batch->has_ended()) continue;
         if (own->stage != Transaction::Stage::waiting && &*own != batch->failed) continue;
         batch->repeat(*own);
+        units_[sent.unit].answered({}, now.steady);
         return accept({.sent = sent, .batch = batch, .transaction = &*own}, pdu, now, now.steady);
     }
-    if (pdu[0] >= exception_bit || is_raw(sent.request.function)) return;
-    LateReply late_reply{sent.unit, span_of(sent.request), {.asked = sent.asked, .arrived = now}};
-    read_pdu(pdu, sent.request, late_reply.reply);
-    news_.late_replies.push_back(std::move(late_reply));
+    pass_on(sent, pdu, {.reply = {.arrived = now}, .why = "it came too late"}, receipt.kind == certain);
 }
 
 void Connection::overhear(const Frame& frame, Instant now) {
-    // A write of one value cannot be told from its confirmation, so it proves no second master.
-    if (frame.is_request && !std::exchange(has_second_master_, true)) {
+    if (frame.sender == Sender::second_master && !std::exchange(has_second_master_, true)) {
         news_.notes.push_back({LogLevel::warning,
                                fmt::format("{}: a second master is on the line, and has sent a request to unit {}; its "
                                            "replies are not used, but its frames can collide with ours",
                                            to_string(endpoint_), frame.unit)});
     }
     if (!units_.contains(frame.unit)) return;
-    const Duration timeout = (flights_.empty() ? last_.flight : flights_.front()).sent.timeout;
-    ledger_.overheard({.unit = frame.unit, .head = head_of_reply_to(frame.pdu), .at = now, .timeout = timeout});
+    ledger_.overheard({.unit = frame.unit, .head = head_of_reply_to(frame.pdu), .at = now, .timeout = timeout_});
 }
 
 void Connection::refuse_frame(Flight& flight, const Frame& frame, Moment now) {
     const SentRequest& sent = flight.sent;
-    refuse_frame(flight,
-                 flight.check_unit && frame.unit != sent.unit
-                     ? fmt::format("the reply has unit id {}, not {}; check_unit_id = false accepts that", frame.unit,
-                                   sent.unit)
-                     : explain_misfit(frame.pdu, sent.request),
-                 now);
+    refuse_frame(
+        flight,
+        flight.check_unit && frame.unit != sent.unit
+            ? fmt::format("the reply has unit id {}, not {}; check_unit_id = false accepts that", frame.unit, sent.unit)
+            : explain_misfit(frame.pdu, sent.request),
+        now);
 }
 
 /// A Modbus/TCP stream can no longer be trusted. With any other framing, the true reply may still follow.
@@ -189,18 +239,29 @@ void Connection::refuse_frame(Flight& flight, std::string cause, Moment now) {
     flight.misfit = std::move(cause);
 }
 
-void Connection::drop(LogLevel level, const SentRequest& sent, Bytes pdu, Moment now, std::string_view why) {
-    if (is_write(sent.request) || is_raw(sent.request.function)) return;
-    LateReply dropped{sent.unit, span_of(sent.request), {.arrived = now}};
-    read_pdu(pdu, sent.request, dropped.reply);
-    drop(level, dropped, why);
+/// Words that no batch takes are offered to the devices if they are certain to be the read's own, and dropped if not.
+void Connection::pass_on(const SentRequest& sent, Bytes pdu, ExtraReply extra, bool is_certain) {
+    if (is_write(sent.request) || is_raw(sent.request.function) || pdu[0] >= exception_bit) return;
+    extra.unit = sent.unit;
+    extra.span = span_of(sent.request);
+    extra.reply.asked = sent.asked;
+    read_pdu(pdu, sent.request, extra.reply);
+    if (is_certain) return news_.extra_replies.push_back(std::move(extra));
+    drop(extra);
+    for (const SentRequest& other : ledger_.overdue_like(sent.unit, pdu)) {
+        if (other.number == 0 || is_raw(other.request.function)) continue;
+        extra.unit = other.unit;
+        extra.span = span_of(other.request);
+        drop(extra);
+    }
 }
 
-void Connection::drop(LogLevel level, const LateReply& dropped, std::string_view why) {
+void Connection::drop(const ExtraReply& dropped) {
     const Reply& reply = dropped.reply;
-    if (level == LogLevel::debug || std::ranges::all_of(reply.words, [](auto word) { return word == 0; })) return;
-    if (const auto text = dropped_.describe(dropped.unit, dropped.span, why, reply.arrived.steady)) {
-        news_.notes.push_back({level, to_string(endpoint_) + ' ' + *text});
+    if (dropped.level == LogLevel::debug || std::ranges::all_of(reply.words, [](auto word) { return word == 0; }))
+        return;
+    if (const auto text = dropped_.describe(dropped.unit, dropped.span, dropped.why, reply.arrived.steady)) {
+        news_.notes.push_back({dropped.level, to_string(endpoint_) + ' ' + *text});
     }
 }
 

@@ -1,5 +1,6 @@
 // The part of a connection that ends a request, with its reply or with a fault.
 #include <algorithm>
+#include <utility>
 
 #include <fmt/core.h>
 
@@ -36,9 +37,8 @@ void Connection::check_deadlines(Moment now) {
                                            : Reply{.fault = Fault::bad_reply, .cause = flight.misfit},
                      now);
     }
-    if (doubt_ && flights_.empty() && doubt_->state == Doubt::State::contradicted) end_doubt(now.steady);
-    if (doubt_ && flights_.empty() && now.steady >= doubt_->flight.deadline) {
-        ledger_.settle(doubt_->flight.sent, doubt_->pdu);
+    if (doubt_ && flights_.empty() &&
+        (doubt_->state == Doubt::State::contradicted || now.steady >= doubt_->flight.deadline)) {
         end_doubt(now.steady);
     }
     for (Batch* batch : queue_) {
@@ -54,7 +54,9 @@ Connection::Flight Connection::land(Flights::iterator place, Moment now) {
     last_.flight = {flight.sent, flight.matching, flight.check_unit};
     last_.ended = now.steady;
     const auto last_unit = std::exchange(session_.last_unit, flight.sent.unit);
-    session_.before = !last_unit ? Before::nothing : last_unit == flight.sent.unit ? Before::same_unit : Before::other_unit;
+    session_.before = !last_unit                      ? Before::nothing
+                      : last_unit == flight.sent.unit ? Before::same_unit
+                                                      : Before::other_unit;
     session_.idle_bytes = 0;
     last_heard_ = now.steady;
     if (flight.batch == nullptr) return flight;
@@ -62,7 +64,10 @@ Connection::Flight Connection::land(Flights::iterator place, Moment now) {
     if (!flights_.empty()) return flight;
     flight.batch->occupied += now.steady - flight.sent.at;
     const auto turn = std::ranges::find(queue_, flight.batch);
-    if (flight.batch->purpose != Batch::Purpose::command) std::rotate(turn, turn + 1, queue_.end());
+    // What only prepares a request keeps its turn, unless it takes the whole time-out.
+    const bool keeps_turn =
+        (flight.is_experiment || flight.transaction == nullptr) && now.steady < flight.sent.at + flight.sent.timeout;
+    if (flight.batch->purpose != Batch::Purpose::command && !keeps_turn) std::rotate(turn, turn + 1, queue_.end());
     return flight;
 }
 
@@ -74,22 +79,28 @@ void Connection::accept(const Flight& flight, Bytes pdu, Moment arrived, Instant
     reply.asked = flight.sent.asked;
     reply.arrived = arrived;
     reply.round_trip = arrived.steady - flight.sent.at;
-    if (flight.batch != nullptr && (reply.fault == Fault::none || flight.sent.sync)) {
-        count_as_productive(flight.batch->access, now);
-    }
     conclude(flight, reply, now);
 }
 
 /// The frame may be another request's. A read is sent again, and the outcome of a write stays unknown.
 void Connection::reject(const Flight& flight, Bytes pdu, Moment arrived) {
+    ledger_.timed_out(flight.sent);
+    ask_again(flight, pdu, arrived);
+}
+
+void Connection::ask_again(const Flight& flight, Bytes pdu, Moment arrived) {
     Transaction& transaction = *flight.transaction;
     Reply& reply = transaction.reply;
-    drop(LogLevel::warning, flight.sent, pdu, arrived, "it could not be told from the reply to another request");
+    pass_on(flight.sent, pdu, {.reply = {.arrived = arrived}, .why = not_told_apart}, false);
     read_pdu(pdu, transaction.request, reply);
     last_trouble_ = arrived.steady;
+    if (reply.fault == Fault::exception && flight.sent.request != transaction.request) {
+        transaction.tries.too_long = action_for(reply);
+    }
     if (!is_write(transaction.request) && ++transaction.tries.dropped <= free_drops) {
         transaction.stage = Transaction::Stage::waiting;
-        return count_as_productive(flight.batch->access, arrived.steady);
+        transaction.tries.syncs = 0;
+        return;
     }
     const std::string what = reply.fault == Fault::none ? "a reply came" : reply.cause;
     fail(reply, Fault::damaged, what + ", but this may be a late reply to an earlier request");
@@ -99,7 +110,11 @@ void Connection::reject(const Flight& flight, Bytes pdu, Moment arrived) {
 
 void Connection::end_doubt(Instant now) {
     const Doubt doubt = *std::exchange(doubt_, std::nullopt);
-    if (doubt.state == Doubt::State::contradicted) return reject(doubt.flight, doubt.pdu, doubt.arrived);
+    news_.delayed = true;
+    // So many stray bytes may have been the true reply.
+    const bool is_unsure = framing_->stray_bytes() >= doubt.stray_bytes + doubt.pdu.size() + 2;
+    if (doubt.state == Doubt::State::contradicted || is_unsure) return reject(doubt.flight, doubt.pdu, doubt.arrived);
+    ledger_.settle(doubt.flight.sent, doubt.pdu);
     accept(doubt.flight, doubt.pdu, doubt.arrived, now);
 }
 
@@ -110,21 +125,22 @@ void Connection::fail_flights(Reply reply, Moment now) {
         flights_.front().batch->repeat(*last);
     }
     reply.arrived = now;
+    reply.asked = flights_.front().sent.asked;
     reply.round_trip = now.steady - flights_.front().sent.at;
     if (must_reconnect(reply.fault, flights_.front())) state_ = State::closing;
-    const bool has_checksum = frame_format(endpoint_.transport) != FrameFormat::mbap;
-    if (has_checksum && reply.fault != Fault::exception) framing_->clear();
+    if (doubt_ && reply.fault == Fault::damaged) doubt_->state = Doubt::State::contradicted;
+    if (frame_format(endpoint_.transport) != FrameFormat::mbap && reply.fault != Fault::exception) framing_->clear();
     while (!flights_.empty()) {
         const Flight flight = land(flights_.begin(), now);
-        // A converter may overwrite the unit id of a late reply, but a gateway that reports a silent unit looks at it.
-        const bool any_unit = !flight.check_unit || (!has_checksum && reply.fault != Fault::exception);
-        if (flight.matching != Matching::by_id) ledger_.timed_out(flight.sent, any_unit);
+        if (flight.matching != Matching::by_id && (may_be_answered_later(reply) || !is_write(flight.sent.request)))
+            ledger_.timed_out(flight.sent);
         if (flight.transaction == nullptr) {
             conclude(flight, reply, now.steady);
             continue;
         }
         // Once a request has got a damaged reply, silence does not make it one that is never answered.
         Reply& own = flight.transaction->reply;
+        ledger_.expect_words(flight.sent.number, own.words);
         const bool was_damaged = flight.transaction->tries.failures > 0 && own.fault == Fault::damaged;
         own = reply;
         if (was_damaged && reply.fault == Fault::timeout) own.fault = Fault::damaged;
@@ -137,32 +153,40 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     const ReplyAction action = action_for(reply);
     const bool has_answer = device_answered(action);
     Unit& unit = units_[flight.sent.unit];
-    working_since_ = now;
     if (reply.fault == Fault::none || reply.fault == Fault::exception) {
         session_.timeouts_in_a_row = 0;
         if (++session_.replies == closes_after_) session_.hang_up_due = now + hang_up_wait;
     }
-    if (has_answer) {
-        unit.answered();
-        news_.silence_changed = news_.silence_changed || silent_since();
+    // A reply that was in doubt is older than the silence of its sync read.
+    const bool is_alive = has_answer && reply.arrived.steady >= last_.ended;
+    // On a unit that ignores sync reads, waiting for them is part of a healthy scan.
+    const bool was_routine = (has_answer ? !is_alive : flight.is_experiment && is_of_other_table(flight.sent.sync)) &&
+                             unit.ignores_sync_reads();
+    if (!was_routine) working_since_ = now;
+    if (is_alive) {
+        news_.silence_changed = news_.silence_changed || silence() != nullptr;
         silences_ = 0;
-    } else {
-        note_silence(flight, reply.arrived);
+    } else if (!has_answer) {
+        note_silence(flight, reply);
     }
     if (action >= ReplyAction::retry) {
-        news_.notes.push_back({LogLevel::debug, fmt::format("{} unit {}: {}: {}", to_string(endpoint_), flight.sent.unit,
-                                                            subject_of(flight.sent.request), reply.cause)});
-        if (reply.fault != Fault::closed) last_trouble_ = now;
+        news_.notes.push_back(
+            {LogLevel::debug, fmt::format("{} unit {}: {}: {}", to_string(endpoint_), flight.sent.unit,
+                                          subject_of(flight.sent.request), reply.cause)});
+        if (reply.fault != Fault::closed && !flight.is_experiment) last_trouble_ = now;
     }
     if (flight.sent.sync) conclude_sync(flight, reply);
     Batch* batch = flight.batch;
     if (batch == nullptr) return;
-    party_failed_[party_of(*batch)] = !has_answer;
+    if (is_alive) failures_[party_of(*batch)] = 0;
     if (has_answer) batch->unit_answered(reply.arrived);
     if (flight.transaction == nullptr) return;
 
     Transaction& transaction = *flight.transaction;
-    if (reply.fault == Fault::none && !reply.words.empty()) unit.read(span_of(transaction.request), transaction.lengths);
+    if (reply.fault == Fault::none && !reply.words.empty())
+        unit.read(span_of(transaction.request), transaction.lengths);
+    if (transaction.tries.failures > 0 && reply.fault == Fault::none)
+        ledger_.expect_words(flight.sent.number, reply.words);
     if (unit.blames_length(*batch, transaction, flight.sent)) {
         transaction.stage = Transaction::Stage::waiting;
         return;
@@ -174,7 +198,9 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
 void Connection::conclude_sync(const Flight& flight, const Reply& reply) {
     Batch* batch = flight.batch;
     const bool is_probe = batch != nullptr && batch->purpose == Batch::Purpose::probe;
-    units_[flight.sent.unit].sync_ended(flight.sent, reply, !is_probe && reply.fault != Fault::closed);
+    const bool was_ignored = reply.fault == Fault::timeout && flight.is_experiment;
+    units_[flight.sent.unit].sync_ended(flight.sent, reply);
+    if (doubt_ && was_ignored && doubt_->state == Doubt::State::waiting) doubt_->state = Doubt::State::needs_sync;
     if (batch == nullptr || doubt_) return;
     const bool is_test = batch->state == Batch::State::testing;
     if (device_answered(action_for(reply))) {
@@ -184,28 +210,46 @@ void Connection::conclude_sync(const Flight& flight, const Reply& reply) {
     // A device that closes idle connections has not refused this read.
     if (reply.fault == Fault::closed && session_.before != Before::nothing) return;
     // Any other batch goes on, since the device may ignore only this kind of sync read.
-    const bool is_clients_read = batch->purpose == Batch::Purpose::share && !is_write(batch->transactions.front().request);
-    if (is_test || is_probe || is_clients_read) batch->fail(reply);
+    const bool is_clients_read =
+        batch->purpose == Batch::Purpose::share && !is_write(batch->transactions.front().request);
+    const bool may_be_there = was_ignored && failures_[flight.sent.unit] == 0;
+    if (is_test || is_probe || (is_clients_read && !may_be_there)) batch->fail(reply);
 }
 
-void Connection::note_silence(const Flight& flight, Moment now) {
+void Connection::note_silence(const Flight& flight, const Reply& reply) {
+    const Moment now = reply.arrived;
     news_.delayed = true;
     if (flight.batch == nullptr) return;
     ++flight.batch->silences;
+    if (flight.is_experiment) return;
+    std::uint8_t& failures = failures_[party_of(*flight.batch)];
+    if (failures < UINT8_MAX) ++failures;
     flight.batch->queued = now.steady;
     if (flight.batch->purpose == Batch::Purpose::share) return;
     if (silences_++ == 0) {
         const auto waited = std::chrono::floor<std::chrono::milliseconds>(now.steady - flight.sent.at);
-        first_silence_ = {flight.sent.at, now.wall - waited};
+        silence_.since = {flight.sent.at, now.wall - waited};
     }
+    silence_.cause = reply.cause;
     news_.silence_changed = news_.silence_changed || silences_ == 2;
 }
 
-/// Bounded, since a stalled process is no sign of a slow bus.
-void Connection::count_as_productive(const Access& access, Instant now) {
-    const Duration most = access.timeout + gap_for(access) + access.connect_delay;
-    productive_time_ += std::clamp(now - working_since_, Duration{}, most);
-    working_since_ = now;
+/// For a frame from the unit that ends the flight. The time is productive if the frame is the flight's own, and is no
+/// part of a search for holes. It is bounded, since a stalled process is no sign of a slow bus.
+void Connection::note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now) {
+    units_[flight.sent.unit].answered(now - flight.sent.at, now);
+    // The next request may take a whole time-out.
+    const auto is_failing = [this](const Batch* batch) { return failures_[party_of(*batch)] > 0; };
+    news_.delayed = news_.delayed || std::ranges::any_of(queue_, is_failing);
+    const Duration worked = now - std::exchange(working_since_, now);
+    if (flight.batch == nullptr || !is_own || flight.batch->silences > 0) return;
+    if (pdu[0] >= exception_bit && !flight.sent.sync) return;
+    const Access& access = flight.batch->access;
+    const Duration counted = std::clamp(worked, Duration{}, access.timeout + gap_for(access) + access.connect_delay);
+    for (Batch* batch : queue_) {
+        const bool is_held_up = failures_[party_of(*batch)] > 0 || batch->silences > 0 || batch->not_before > now;
+        if (!is_held_up) batch->productive += counted;
+    }
 }
 
 bool Connection::must_reconnect(Fault fault, const Flight& flight) {
@@ -214,11 +258,13 @@ bool Connection::must_reconnect(Fault fault, const Flight& flight) {
     // A checksum finds the next frame, whatever came before it.
     if (fault == Fault::damaged) return frame_format(endpoint_.transport) == FrameFormat::mbap;
     if (fault != Fault::timeout) return true;
+    if (flight.is_experiment) return false;
     // One silent unit need not cost its neighbours their connection, as long as its late reply can be told from theirs.
     const auto has_ids = [this](const Member* member) { return has_transaction_ids(endpoint_, member->access); };
     const bool has_neighbours =
         members_.size() > 1 || (flight.batch != nullptr && flight.batch->purpose == Batch::Purpose::share);
-    const bool harmless = has_neighbours && flight.matching != Matching::by_shape && std::ranges::all_of(members_, has_ids);
+    const bool harmless =
+        has_neighbours && flight.matching != Matching::by_shape && std::ranges::all_of(members_, has_ids);
     return !harmless || ++session_.timeouts_in_a_row > 1;
 }
 

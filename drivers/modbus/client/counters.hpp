@@ -13,7 +13,7 @@ inline constexpr std::array<Duration, 12> round_trip_buckets{1ms,   2ms,   5ms, 
                                                              100ms, 250ms, 500ms, 1s,   2500ms, 5s};
 
 struct DeviceCounters {
-    std::uint64_t requests = 0;  ///< retries and repeated reads included
+    std::uint64_t requests = 0;  ///< retries and sync reads included
     std::uint64_t exceptions = 0;
     std::uint64_t timeouts = 0;
     std::uint64_t bad_replies = 0;

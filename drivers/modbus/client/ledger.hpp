@@ -1,8 +1,10 @@
 // The requests of a connection whose replies may still come, and the rule that says which of them a frame answers.
 #pragma once
 
+#include <algorithm>
 #include <bitset>
 #include <optional>
+#include <tuple>
 #include <vector>
 
 #include "drivers/modbus/protocol/pdu.hpp"
@@ -16,12 +18,16 @@ inline constexpr unsigned reply_window_timeouts = 4;
 enum class Sync : std::uint8_t {
     first_value,
     same,
-    longer,
-    sibling_table,  ///< function 4 for 3, and so on; an exception will do
+    other_table,    ///< an input bit for a register, and the reverse; an exception will do
     earlier,        ///< the read before it that had another shape
-    other_table,    ///< an input bit for a register, and the reverse
-    test,           ///< of a tag's address, to show whether the unit is there
+    sibling_table,  ///< function 4 for 3, and so on
+    longer,
+    test,  ///< of a tag's address, to show whether the unit is there
 };
+
+inline bool is_of_other_table(std::optional<Sync> kind) {
+    return kind == Sync::other_table || kind == Sync::sibling_table;
+}
 
 /// A request as it went on the wire.
 struct SentRequest {
@@ -33,6 +39,7 @@ struct SentRequest {
     Instant at;
     Duration timeout{};
     std::uint16_t id = 0;
+    bool any_unit = false;  ///< a late reply may come under the id of another unit
     std::optional<Sync> sync;
     const void* asker = nullptr;  ///< an equal request of the same asker is the same question again
 
@@ -56,6 +63,13 @@ struct Clash {
 
     Kind kind = Kind::none;
     Instant until;
+    unsigned overdue = 0;  ///< how many late replies could look the same
+    bool lags = false;     ///< it is a sync read, and its reply will be taken for that of an earlier one
+
+    /// Keeps the dearest, and of those the longest.
+    void add(Kind other, Instant end) {
+        std::tie(kind, until) = std::max(std::pair(kind, until), std::pair(other, end));
+    }
 };
 
 /// Whose reply a frame is.
@@ -92,15 +106,20 @@ public:
     void advance(std::uint8_t unit, Instant now);
 
     void sent(const SentRequest& request);
-    /// Its reply may now be late. `any_unit` says that it may come under the id of another unit.
-    void timed_out(const SentRequest& request, bool any_unit);
+    /// Its reply may now be late.
+    void timed_out(const SentRequest& request);
+    /// A request that timed out got these words before or after, so its late reply probably holds them too.
+    void expect_words(std::uint64_t number, const std::vector<std::uint16_t>& words);
     /// Another master has sent this request.
     void overheard(const SentRequest& request);
 
     /// `has_ids` rules copies out, so an answered entry is erased at once. `suspect` makes a certain frame doubtful.
     Receipt received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspect);
-    /// The frame has stayed the only reply to the request for a whole time-out, and is taken as its own.
+    /// A frame that was not certain is taken as the request's own. If no later reply has closed its entry, this does.
     void settle(const SentRequest& request, Bytes pdu);
+    /// For a unit that answers no sync read: closes the entry of a request that was sent several times and has got a
+    /// reply, once the time-out of its last try has passed. Returns when to look at the clashes again.
+    Instant wait_out(std::uint8_t unit);
     /// For a frame under an earlier transaction id. It leaves the ledger as it is.
     Receipt received_late(std::uint16_t id, std::uint8_t unit, Bytes pdu) const;
 
@@ -111,6 +130,10 @@ public:
     /// The unit's last reply, if its copy could be taken for the reply to this request. Otherwise empty.
     Bytes copy_for(const SentRequest& request) const;
 
+    /// The requests that timed out, and whose reply this frame may be.
+    std::vector<SentRequest> overdue_like(std::uint8_t unit, Bytes pdu) const;
+    /// The frame holds the words that are expected of another request's late reply, and not those of this one's.
+    bool looks_overdue(const SentRequest& request, Bytes pdu) const;
     /// A request has timed out or got no frame of its own, and its reply may yet come.
     bool expects_reply(Instant now) const;
 
@@ -130,22 +153,27 @@ private:
 
         bool is_unknown() const { return sent.head.size == 0; }
         bool is_overheard() const { return sent.number == 0 && !is_unknown(); }
-        bool fits(std::uint8_t unit, Bytes pdu) const;
+        bool is_in_order_with(std::uint8_t unit, Bytes pdu) const;
+        bool fits(Bytes pdu) const;
     };
 
-    struct Overdue {
-        SentRequest sent;
-        bool any_unit = false;
-
-        bool fits(std::uint8_t unit, Bytes pdu) const { return (any_unit || sent.unit == unit) && sent.head.fits(pdu); }
+    struct Overdue : SentRequest {
+        /// Its reply may have been taken for another request's, so a frame like it may be that request's reply.
+        bool is_mixed_up = false;
+        std::vector<std::uint16_t> words;  ///< that its transaction got at another try, if any
     };
 
+    using Entries = std::vector<Entry>;
+
+    bool note_doubt(Entries::iterator entry, Bytes pdu, bool is_claimed);
+    void credit(Entries::iterator entry, Bytes pdu, bool has_ids);
+    Clash clash_with_entries(const SentRequest& request, Bytes start) const;
     const Entry* shared_entry(const SentRequest& request) const;
-    const Overdue* find_overdue(std::uint8_t unit, Bytes pdu, std::uint64_t except) const;
+    const SentRequest* find_overdue(std::uint8_t unit, Bytes pdu, std::uint64_t except) const;
     Instant expiry_of(const Entry& entry) const { return entry.is_unknown() ? replies_until_ : entry.sent.expires(); }
     Clash clash_with(const SentRequest& request, Bytes start) const;
 
-    std::vector<Entry> entries_;    ///< oldest first
+    Entries entries_;               ///< oldest first
     std::vector<Overdue> overdue_;  ///< at most the requests of one reply window
     Instant now_;
 

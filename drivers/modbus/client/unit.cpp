@@ -1,9 +1,9 @@
 #include "drivers/modbus/client/unit.hpp"
 
 #include <algorithm>
+#include <climits>
+#include <tuple>
 #include <utility>
-
-#include "drivers/modbus/protocol/reply_action.hpp"
 
 namespace pollgate::modbus {
 namespace {
@@ -11,8 +11,22 @@ namespace {
 /// Enough to use up the unknown entries after a crash. A transaction that needs more waits instead.
 constexpr unsigned most_syncs = 2 * reply_window_timeouts;
 
-/// One silence may be a lost frame, so it takes two to blame a length or a sync read.
-constexpr unsigned silences_to_blame = 2;
+/// One silence may be a lost frame, so it takes several to give up a kind of sync read, or new lengths.
+constexpr unsigned most_strikes = 3;
+
+/// The tables stand in pairs: coils and inputs, then holding and input registers.
+Table sibling_of(Table table) { return static_cast<Table>(static_cast<unsigned>(table) ^ 1U); }
+
+bool may_be_ignored(Sync kind) { return is_of_other_table(kind) || kind == Sync::longer; }
+
+/// A read probably gets what it got before, or zeros if it is new. After zeros it may get anything, since a register
+/// that clears when it is read rests at zero.
+bool is_likely_reply(Bytes pdu, const Transaction& transaction) {
+    const auto is_zero = [](auto each) { return each == 0; };
+    const auto& words = transaction.reply.words;
+    if (words.empty() && pdu[0] < exception_bit) return std::ranges::all_of(pdu.subspan(2), is_zero);
+    return says_the_same(pdu, transaction.request, transaction.reply) || std::ranges::all_of(words, is_zero);
+}
 
 Span with_count(Span span, unsigned count) {
     span.count = static_cast<std::uint16_t>(count);
@@ -33,25 +47,33 @@ Unit::Move Unit::next_move(const Batch& batch, const Transaction& transaction, S
     if (is_write(planned.request)) return next_write(batch, transaction, planned, ledger);
 
     const Lengths& lengths = transaction.lengths;
-    unsigned longest = takes_new_lengths_ ? lengths.longest : transaction.longest_answered;
-    if (transaction.tries.too_long >= silences_to_blame) longest = 0;
+    const bool may_try_lengths =
+        !is_silent_ && batch.purpose != Batch::Purpose::probe && planned.at >= no_new_length_before_;
+    const unsigned allowed = may_try_lengths ? lengths.longest : transaction.longest_answered;
     SentRequest best = std::move(planned);
     Clash clash = ledger.clash(best);
     const Span span = span_of(best.request);
+    const unsigned longest = clash.kind == none || transaction.tries.too_long ? 0 : longest_count(span, allowed);
     for (unsigned count = span.count + lengths.step; clash.kind != none && count <= longest; count += lengths.step) {
         SentRequest longer_read = with_read(best, with_count(span, count));
         const Clash other = ledger.clash(longer_read);
-        if (other.kind >= clash.kind) continue;
+        // On a serial line, three bytes of bits could be another master's request.
+        if (other.kind >= clash.kind || longer_read.head.bytes[1] == 3) continue;
         best = std::move(longer_read);
         clash = other;
     }
 
-    // A read that got the unit's last reply before will probably get it again, and that would look like a copy.
+    // An exception has no length, so one that could not be told apart would fare the same again.
+    if (transaction.tries.dropped > 0 && transaction.reply.fault == Fault::exception) {
+        if (const Clash refusal = ledger.clash_of_exception(best); refusal.kind == open) clash = refusal;
+    }
+
+    // If the read gets the unit's last reply, that will look like a copy.
     const Bytes last = ledger.copy_for(best);
-    const bool repeats = !last.empty() && says_the_same(last, transaction.request, transaction.reply);
-    if (clash.kind != open && !repeats) return {std::move(best)};
+    if (clash.kind != open && (last.empty() || !is_likely_reply(last, transaction))) return {std::move(best)};
     if (transaction.tries.syncs < most_syncs) {
-        if (auto sync = sync_read(best, lengths, ledger)) return {std::move(sync)};
+        // Even a kind that was ignored is better than waiting.
+        if (auto sync = sync_read(best, lengths, ledger, clash.kind == open)) return {std::move(sync)};
     }
     return clash.kind == open ? Move{.wait_until = clash.until} : Move{std::move(best)};
 }
@@ -60,16 +82,39 @@ Unit::Move Unit::next_move(const Batch& batch, const Transaction& transaction, S
 /// a unit which has missed a request is still there.
 Unit::Move Unit::next_write(const Batch& batch, const Transaction& transaction, const SentRequest& write,
                             const Ledger& ledger) const {
+    if (!last_) {
+        // The unit may answer no read at all. A late confirmation of the same write must then do.
+        SentRequest repeated = write;
+        repeated.asker = this;
+        return {std::move(repeated)};
+    }
     const Clash clash = ledger.clash(write);
     const bool is_clear = clash.kind != Clash::Kind::open && ledger.copy_for(write).empty() &&
                           ledger.clash_of_exception(write).kind != Clash::Kind::open;
-    const bool is_in_question = is_silent_ && last_ && batch.purpose == Batch::Purpose::command;
+    const bool is_in_question = is_silent_ && batch.purpose == Batch::Purpose::command;
     if ((is_clear && !is_in_question) || batch.silences > 0 || transaction.tries.syncs >= most_syncs) return {write};
     if (auto sync = sync_read(write, {}, ledger)) return {std::move(sync)};
     return clash.kind == Clash::Kind::open ? Move{.wait_until = clash.until} : Move{write};
 }
 
-std::optional<Span> Unit::sync_span(Sync kind, const Read& base, bool may_read_base) const {
+unsigned Unit::longest_count(const Span& span, unsigned allowed) const {
+    return std::min(allowed, tag_addresses_.next_taken(span.table, span.end()) - span.first);
+}
+
+/// It is free in the table's sibling too, since many devices show the same memory in both.
+std::optional<Span> Unit::free_address(Table table, unsigned from) const {
+    for (unsigned before = UINT_MAX; from != std::exchange(before, from);) {
+        from = tag_addresses_.next_free(sibling_of(table), tag_addresses_.next_free(table, from));
+    }
+    return from > UINT16_MAX ? std::nullopt : std::optional(Span{table, static_cast<std::uint16_t>(from), 1});
+}
+
+Unit::Record Unit::record_of(Sync kind, Table table) const {
+    const auto found = records_.find({kind, table});
+    return found == records_.end() ? Record{} : found->second;
+}
+
+std::optional<Span> Unit::sync_span(Sync kind, const Read& base, bool may_read_base, Instant now) const {
     using enum Sync;
     const auto [span, lengths] = base;
     const unsigned first_count = lengths.first_value > 0 ? lengths.first_value : span.count;
@@ -78,18 +123,21 @@ std::optional<Span> Unit::sync_span(Sync kind, const Read& base, bool may_read_b
             return may_read_base && first_count < span.count ? std::optional(with_count(span, first_count))
                                                              : std::nullopt;
         case same: return may_read_base ? std::optional(span) : std::nullopt;
-        case longer:
-            return span.count + lengths.step <= lengths.longest ? std::optional(with_count(span, span.count + lengths.step))
-                                                                : std::nullopt;
-        // The tables stand in pairs: coils and inputs, then holding and input registers.
-        case sibling_table: return Span{static_cast<Table>(static_cast<unsigned>(span.table) ^ 1U), span.first, 1};
+        case longer: {
+            const unsigned count = span.count + lengths.step;
+            const bool is_allowed = now >= no_new_length_before_ && count <= longest_count(span, lengths.longest);
+            return is_allowed ? std::optional(with_count(span, count)) : std::nullopt;
+        }
+        case sibling_table: return free_address(sibling_of(span.table), span.first);
         case earlier: return earlier_;
-        default: return Span{holds_bits(span.table) ? Table::input_register : Table::discrete_input, span.first, 1};
+        default:
+            return free_address(holds_bits(span.table) ? Table::input_register : Table::discrete_input, span.first);
     }
 }
 
 /// It starts from the last read, since a register that clears when it is read has the least to lose then.
-std::optional<SentRequest> Unit::sync_read(const SentRequest& other, const Lengths& lengths, const Ledger& ledger) const {
+std::optional<SentRequest> Unit::sync_read(const SentRequest& other, const Lengths& lengths, const Ledger& ledger,
+                                           bool insists) const {
     using enum Clash::Kind;
     const bool is_read = !is_write(other.request) && !is_raw(other.request.function);
     Read base = last_.value_or(Read{span_of(other.request), lengths});
@@ -98,21 +146,34 @@ std::optional<SentRequest> Unit::sync_read(const SentRequest& other, const Lengt
     blank.number = 0;
 
     std::optional<SentRequest> best;
-    int least_cost = 3;
-    for (std::size_t kind = 0; kind < records_.size(); ++kind) {
-        const Record& record = records_.at(kind);
-        blank.sync = static_cast<Sync>(kind);
-        const auto span = sync_span(*blank.sync, base, last_ || is_read);
-        if (!span || other.at < record.rests_until) continue;
+    std::tuple<bool, unsigned, bool, bool> least_cost;
+    for (const Sync kind :
+         {Sync::first_value, Sync::same, Sync::other_table, Sync::earlier, Sync::sibling_table, Sync::longer}) {
+        const auto span = sync_span(kind, base, last_ || is_read, other.at);
+        if (!span) continue;
+        const Record record = record_of(kind, span->table);
+        blank.sync = kind;
+        const bool is_untried = record.outcome == Record::Outcome::untried;
+        const bool is_unlikely = record.strikes > 0 || (is_untried && may_be_ignored(kind));
+        const bool rests = other.at < record.rests_until || (is_untried && record.strikes > 0 && ignores_sync_reads());
+        if (record.silences >= (is_unlikely ? 1 : most_strikes) || (rests && !insists)) continue;
         SentRequest sync = with_read(blank, *span);
-        if (other.head.fits(sync.head.known())) continue;
-        const Clash::Kind clash = (record.refused ? ledger.clash_of_exception(sync) : ledger.clash(sync)).kind;
-        const int cost = clash == none ? 0 : clash == overtaken ? 1 : clash == copy ? 2 : 3;
-        if (cost >= least_cost) continue;
+        // A unit that has answered nothing else yet is asked for what it should answer.
+        const bool greets = kind == Sync::same && slowest_ == 0s && has_missed_sync_read();
+        if (greets) return sync;
+        if (other.head.fits(sync.head.known()) || sync.head.bytes[1] == 3) continue;
+        const Clash clash = clash_of_sync(sync, ledger);
+        const std::tuple cost(clash.kind == copy || clash.lags, record.strikes, is_untried, clash.kind == overtaken);
+        if (clash.kind == open || (best && cost >= least_cost)) continue;
         least_cost = cost;
         best = std::move(sync);
     }
     return best;
+}
+
+Clash Unit::clash_of_sync(const SentRequest& sync, const Ledger& ledger) const {
+    const bool is_refused = record_of(*sync.sync, span_of(sync.request).table).outcome == Record::Outcome::exception;
+    return is_refused ? ledger.clash_of_exception(sync) : ledger.clash(sync);
 }
 
 /// The last read comes first and at every third try. The other tries go through all values.
@@ -122,16 +183,26 @@ std::optional<Span> Unit::test_read(const std::optional<Span>& failed, const std
     // Silent addresses lie together, so those of the failed request come last.
     std::ranges::stable_partition(others, [&](const Span& span) { return !failed || !failed->overlaps(span); });
     if (last_ && last_->span != failed) {
-        const unsigned count = records_.front().silences == 0 ? last_->lengths.first_value : 0;
-        if (silent_tests_ % 3 == 0 || others.empty()) return with_count(last_->span, count > 0 ? count : last_->span.count);
+        const unsigned count =
+            record_of(Sync::first_value, last_->span.table).strikes == 0 ? last_->lengths.first_value : 0;
+        if (silent_tests_ % 3 == 0 || others.empty())
+            return with_count(last_->span, count > 0 ? count : last_->span.count);
         return others[(silent_tests_ - silent_tests_ / 3 - 1) % others.size()];
     }
     return others.empty() ? std::nullopt : std::optional(others[silent_tests_ % others.size()]);
 }
 
-void Unit::answered() {
+/// A sync read's silence counts against it only if the unit's next request is answered.
+void Unit::answered(Duration round_trip, Instant now) {
+    slowest_ = std::max(round_trip, slowest_ - slowest_ / 32);
+    const bool was_silent = is_silent_ || has_missed_own_tags();
+    for (auto& [key, record] : records_) {
+        const bool is_excused = may_be_ignored(key.first) ? was_silent : is_silent_;
+        if (std::exchange(record.silences, 0) == 0 || is_excused) continue;
+        if (++record.strikes >= most_strikes) record = {.strikes = record.strikes, .rests_until = now + 10min};
+    }
     is_silent_ = false;
-    probes_ = silent_tests_ = 0;
+    silent_tests_ = 0;
 }
 
 void Unit::read(const Span& span, const Lengths& lengths) {
@@ -139,43 +210,80 @@ void Unit::read(const Span& span, const Lengths& lengths) {
     last_ = {span, lengths};
 }
 
-void Unit::sync_ended(const SentRequest& sync, const Reply& reply, bool blames_silence) {
+void Unit::sync_ended(const SentRequest& sync, const Reply& reply) {
+    using enum Record::Outcome;
     const bool has_answer = device_answered(action_for(reply));
+    const Span span = span_of(sync.request);
     if (sync.sync == Sync::test) {
         if (!has_answer) ++silent_tests_;
-        if (reply.fault == Fault::none && !has_read_last(sync.request.address)) read(span_of(sync.request), {});
+        if (reply.fault == Fault::none && !(last_ && last_->span.contains(span))) read(span, {});
         return;
     }
-    Record& record = records_.at(static_cast<std::size_t>(*sync.sync));
+    Record& record = records_[{*sync.sync, span.table}];
     if (has_answer) {
-        record = {reply.fault == Fault::exception};
-    } else if (blames_silence && ++record.silences >= silences_to_blame) {
-        constexpr unsigned most_minutes = 60;
-        record.rests_until = sync.at + std::min(record.silences * record.silences, most_minutes) * 1min;
+        record = {reply.fault == Fault::none ? data : exception};
+    } else if (reply.fault != Fault::damaged) {
+        ++record.silences;
     }
+}
+
+Duration Unit::patience(Duration timeout) const {
+    return slowest_ == 0s || is_silent_ ? timeout : std::min(timeout, 2 * slowest_ + 50ms);
+}
+
+bool Unit::is_experiment(const SentRequest& sent, const Transaction* transaction) const {
+    if (transaction != nullptr) {
+        return sent.request.count > std::max(transaction->request.count, transaction->longest_answered);
+    }
+    if (!sent.sync || sent.sync == Sync::test) return false;
+    const Record record = record_of(*sent.sync, span_of(sent.request).table);
+    return record.outcome == Record::Outcome::untried;
+}
+
+bool Unit::has_missed_sync_read() const {
+    return std::ranges::any_of(records_, [](const auto& each) { return each.second.silences > 0; });
+}
+
+/// Then it is only silent, whatever else it has missed.
+bool Unit::has_missed_own_tags() const {
+    return std::ranges::any_of(
+        records_, [](const auto& each) { return !may_be_ignored(each.first.first) && each.second.silences > 0; });
+}
+
+bool Unit::ignores_sync_reads() const {
+    unsigned ignored = 0;
+    for (const auto& [key, record] : records_) {
+        if (!is_of_other_table(key.first)) continue;
+        if (record.outcome != Record::Outcome::untried) return false;
+        if (record.strikes + record.silences > 0) ++ignored;
+    }
+    return ignored > 1 && !has_missed_own_tags();
 }
 
 bool Unit::blames_length(const Batch& batch, Transaction& transaction, const SentRequest& sent) {
     const ReplyAction action = action_for(transaction.reply);
-    if (!device_answered(action)) is_silent_ = true;
-    unsigned& too_long = transaction.tries.too_long;
+    const bool is_new = is_experiment(sent, &transaction);
+    auto& too_long = transaction.tries.too_long;
+    if (!device_answered(action) && !is_new) is_silent_ = true;
     if (sent.request.count == transaction.request.count) {
-        if (action == ReplyAction::accept && too_long >= silences_to_blame) takes_new_lengths_ = false;
+        // The planned length works where the longer one did not.
+        if (action == ReplyAction::accept && too_long) {
+            const bool is_certain = is_final(*too_long) || ++length_strikes_ == most_strikes || ignores_sync_reads();
+            no_new_length_before_ = is_certain ? never : sent.expires();
+        }
         return false;
     }
     if (action == ReplyAction::accept) {
+        if (is_new) length_strikes_ = 0;
         transaction.longest_answered = std::max(transaction.longest_answered, sent.request.count);
         return false;
     }
-    const bool is_new = sent.request.count > transaction.longest_answered;
-    if (is_final(action)) {
-        too_long = silences_to_blame;
-        transaction.longest_answered = 0;
-        return true;
-    }
-    if (!is_new || action == ReplyAction::busy || batch.purpose == Batch::Purpose::probe) return false;
-    ++too_long;
-    ++transaction.tries.failures;
+    const bool is_refused = is_final(action) || transaction.reply.fault == Fault::bad_reply;
+    if (is_refused || transaction.tries.failures >= batch.access.retries) transaction.longest_answered = 0;
+    const bool may_be_ignored = is_new && !device_answered(action) && transaction.reply.fault != Fault::damaged &&
+                                batch.purpose != Batch::Purpose::probe;
+    if (!is_refused && !may_be_ignored) return false;
+    too_long = is_refused && transaction.reply.fault == Fault::exception ? ReplyAction::split : ReplyAction::retry;
     return true;
 }
 

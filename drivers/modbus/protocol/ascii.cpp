@@ -36,8 +36,10 @@ std::optional<Frame> AsciiFraming::take_frame(bool /*overdue*/) {
         if (begins_frame && end == bytes.end() && size < largest_ascii_frame) break;
         skip(size);
         if (!begins_frame) {
+            if (bytes[0] != '\n') count_as_stray(size);
             if (stray_.empty() && bytes[0] != '\n') stray_.assign(bytes.begin(), end);
         } else if (end == bytes.end() || *end == ':') {
+            count_as_stray(size);
             damage_ = "the reply does not end with CR LF";
         } else if (auto frame = take_line(bytes.first(size))) {
             return frame;
@@ -50,25 +52,28 @@ std::optional<Frame> AsciiFraming::take_frame(bool /*overdue*/) {
 std::optional<Frame> AsciiFraming::take_line(Bytes line) {
     auto decoded = decode_ascii_frame(line);
     if (!decoded) {
+        count_as_stray(line.size());
         damage_ = "the reply " + decoded.why();
         // A colon, the digits of a unit id, the PDU and the LRC, and a CR.
         reply_is_damaged_ = line.size() == 6 + 2 * reply_pdu_size(head_.bytes[0], head_.bytes[1]);
         return std::nullopt;
     }
     taken_ = std::move(*decoded);
+    const Bytes pdu = Bytes(taken_).subspan(1);
+    const auto from = [&](Sender sender) { return Frame{std::nullopt, taken_[0], pdu, {}, sender}; };
+    const bool is_request = overheard_request_size(pdu) == pdu.size();
     if (echo_.is_possible() && taken_ == request_) {
         echo_.skipped();
-        return std::nullopt;
+        return is_request && echo_.is_surprising() ? std::optional(from(Sender::echo_or_second_master)) : std::nullopt;
     }
-    const Bytes pdu = Bytes(taken_).subspan(1);
     const std::size_t size = reply_pdu_size(pdu[0], pdu.size() > 1 ? pdu[1] : 0);
+    if (is_request && (size != pdu.size() || has_half_register(pdu))) return from(Sender::second_master);
     if (size != 0 && size != pdu.size()) {
-        if (overheard_request_size(pdu) == pdu.size()) return Frame{std::nullopt, taken_[0], pdu, {}, true};
         damage_ = fmt::format("the reply should have {} bytes, but has {}", size, pdu.size());
         return std::nullopt;
     }
     if (!request_.empty() && taken_[0] == request_[0] && (pdu[0] & ~exception_bit) == request_[1]) echo_.reply_came();
-    return Frame{std::nullopt, taken_[0], pdu};
+    return from(Sender::unit);
 }
 
 Reply AsciiFraming::explain_timeout(Duration timeout) const {

@@ -10,7 +10,7 @@ void DatagramFraming::append_request(std::vector<std::uint8_t>& out, const Envel
 std::optional<Frame> DatagramFraming::take_frame(bool overdue) {
     const Bytes datagram = unread();
     if (datagram.empty()) return std::nullopt;
-    clear();
+    skip(datagram.size());
     mbap_.clear();
     mbap_.add(datagram);
     auto frame = mbap_.take_frame(overdue);

@@ -19,12 +19,14 @@ struct Envelope {
     bool alone = true;  ///< no earlier request still waits for its reply
 };
 
+enum class Sender : std::uint8_t { unit, second_master, echo_or_second_master };
+
 struct Frame {
     std::optional<std::uint16_t> transaction;  ///< where the framing has one
     std::uint8_t unit = 0;
     Bytes pdu;           ///< as long as its function says; valid until more bytes are added
     std::string damage;  ///< if it is not empty, nothing else can be trusted, and the stream is out of step
-    bool is_request = false;  ///< another master has sent it
+    Sender sender = Sender::unit;
 };
 
 class Framing {
@@ -50,16 +52,25 @@ public:
     /// In bytes on the wire.
     virtual std::size_t longest_frame() const { return largest_frame; }
 
+    /// Counts the bytes that have made no frame, or none so far.
+    std::size_t stray_bytes() const { return discarded_ + unread().size(); }
+
     /// Forgets what has arrived.
-    void clear() { skip(unread().size()); }
+    void clear() { discard(unread().size()); }
 
 protected:
     Bytes unread() const { return Bytes(inbox_).subspan(read_); }
     void skip(std::size_t count) { read_ += count; }
+    void count_as_stray(std::size_t count) { discarded_ += count; }
+    void discard(std::size_t count) {
+        skip(count);
+        count_as_stray(count);
+    }
 
 private:
     std::vector<std::uint8_t> inbox_;
     std::size_t read_ = 0;
+    std::size_t discarded_ = 0;
 };
 
 std::unique_ptr<Framing> make_framing(const Endpoint& endpoint);

@@ -171,14 +171,19 @@ void read_pdu(Bytes pdu, const Request& request, Reply& reply) {
     }
 }
 
-bool says_the_same(Bytes pdu, const Request& read, const Reply& reply) {
-    if (pdu[0] >= exception_bit) return reply.fault == Fault::exception && reply.exception == pdu[1];
-    if (reply.words.size() != read.count || is_raw(read.function)) return false;
-    const bool bits = holds_bits(span_of(read).table);
-    for (std::size_t i = 0; i < read.count; ++i) {
-        if (reply.words[i] != (bits ? pdu[2 + i / 8] >> i % 8 & 1 : word_at(pdu, 2 + 2 * i))) return false;
+bool begins_with(Bytes pdu, const std::vector<std::uint16_t>& words) {
+    if (words.empty() || pdu[0] > 4) return false;
+    const bool bits = pdu[0] <= 2;
+    if ((bits ? (words.size() + 7) / 8 : 2 * words.size()) + 2 > pdu.size()) return false;
+    for (std::size_t i = 0; i < words.size(); ++i) {
+        if (words[i] != (bits ? pdu[2 + i / 8] >> i % 8 & 1 : word_at(pdu, 2 + 2 * i))) return false;
     }
     return true;
+}
+
+bool says_the_same(Bytes pdu, const Request& read, const Reply& reply) {
+    if (pdu[0] >= exception_bit) return reply.fault == Fault::exception && reply.exception == pdu[1];
+    return reply.words.size() == read.count && begins_with(pdu, reply.words);
 }
 
 std::string first_bytes(Bytes bytes) {

@@ -135,6 +135,8 @@ ReplyHead head_of_reply(const Request& request);
 /// The size of the request that begins with these bytes, if it cannot also be a reply. While they are too few to tell,
 /// it is more than there are. 0 for any other function.
 std::size_t overheard_request_size(Bytes pdu);
+/// As a reply, the PDU would have one and a half registers. It is a request for an address from 768 to 1023.
+inline bool has_half_register(Bytes pdu) { return (pdu[0] == 3 || pdu[0] == 4) && pdu[1] == 3; }
 /// The PDU is a sound reply, but it is also a sound request.
 bool may_be_request(Bytes pdu);
 /// For a request of either kind.
@@ -155,6 +157,8 @@ void read_pdu(Bytes pdu, const Request& request, Reply& reply);
 
 /// The PDU holds the words or the exception that `reply` holds. It fits the read, or a longer one.
 bool says_the_same(Bytes pdu, const Request& read, const Reply& reply);
+/// The frame is the reply to a read, and its data begin with these words or bits, of which there is at least one.
+bool begins_with(Bytes pdu, const std::vector<std::uint16_t>& words);
 
 /// The first few bytes, each after a space: " 01 83 02".
 std::string first_bytes(Bytes bytes);

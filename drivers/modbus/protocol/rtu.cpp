@@ -26,7 +26,7 @@ void RtuFraming::append_request(std::vector<std::uint8_t>& out, const Envelope& 
     // These may be the start of another master's read.
     constexpr std::size_t most_kept = 7;
     earlier_bytes_ = std::min(unread().size(), most_kept);
-    skip(unread().size() - earlier_bytes_);
+    discard(unread().size() - earlier_bytes_);
     awaits_reply_ = true;
     std::vector<std::uint8_t> pdu;
     append_pdu(pdu, request);
@@ -60,40 +60,42 @@ std::optional<Frame> RtuFraming::take_frame(bool overdue) {
         const std::size_t compared = std::min(bytes.size(), request_.size());
         if (echo_.is_possible() && std::ranges::equal(bytes.first(compared), Bytes(request_).first(compared))) {
             if (compared == request_.size()) {
-                take(std::exchange(at, 0), compared);
+                Frame copy = take(std::exchange(at, 0), compared, Sender::echo_or_second_master);
                 echo_.skipped();
+                if (echo_.is_surprising() && overheard_request_size(copy.pdu) != 0) return copy;
                 continue;
             }
             if (!overdue) break;  // the rest of an echo may follow
         }
-        const auto is_frame = [&bytes](std::size_t size) { return size <= bytes.size() && crc16(bytes.first(size)) == 0; };
+        const auto is_frame = [&bytes](std::size_t size) {
+            return size <= bytes.size() && crc16(bytes.first(size)) == 0;
+        };
         const std::size_t size = frame_size(bytes, overdue);
         // The data of a reply that is still arriving may hold what looks like a frame.
         if (size > bytes.size() && begins_reply(bytes) && awaits_reply_) break;
-        if (size != 0 && is_frame(size)) {
+        if (size != 0 && is_frame(size) && !has_half_register(bytes.subspan(1))) {
             if (begins_reply(bytes)) {
                 echo_.reply_came();
                 awaits_reply_ = false;
             }
-            return take(at, size);
+            return take(at, size, Sender::unit);
         }
         const std::size_t request_size = overheard_request_size(bytes.subspan(1));
         if (request_size != 0 && is_frame(1 + request_size + crc_size)) {
-            Frame frame = take(at, 1 + request_size + crc_size);
-            frame.is_request = true;
-            return frame;
+            return take(at, 1 + request_size + crc_size, Sender::second_master);
         }
         ++at;
     }
-    if (unread().size() > 2 * largest_frame) skip(unread().size() - 2 * largest_frame);
+    if (unread().size() > 2 * largest_frame) discard(unread().size() - 2 * largest_frame);
     return std::nullopt;
 }
 
-Frame RtuFraming::take(std::size_t at, std::size_t size) {
+Frame RtuFraming::take(std::size_t at, std::size_t size, Sender sender) {
     const Bytes bytes = unread().subspan(at, size);
-    skip(at + size);
+    discard(at);
+    skip(size);
     earlier_bytes_ = 0;
-    return {std::nullopt, bytes[0], bytes.subspan(1, size - 1 - crc_size)};
+    return {std::nullopt, bytes[0], bytes.subspan(1, size - 1 - crc_size), {}, sender};
 }
 
 Bytes RtuFraming::since_request() const { return unread().subspan(std::min(earlier_bytes_, unread().size())); }
@@ -103,7 +105,8 @@ bool RtuFraming::holds_damaged_reply() const {
     for (Bytes bytes = since_request(); !bytes.empty(); bytes = bytes.subspan(1)) {
         if (!begins_reply(bytes)) continue;
         // The start of an echo can look like a whole short reply.
-        if (frame_size(bytes, false) > bytes.size() || std::ranges::mismatch(bytes, request_).in1 == bytes.end()) return false;
+        if (frame_size(bytes, false) > bytes.size() || std::ranges::mismatch(bytes, request_).in1 == bytes.end())
+            return false;
         found = true;
     }
     return found;

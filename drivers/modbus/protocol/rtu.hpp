@@ -19,7 +19,7 @@ public:
 
 private:
     Bytes since_request() const;
-    Frame take(std::size_t at, std::size_t size);
+    Frame take(std::size_t at, std::size_t size, Sender sender);
     bool begins_reply(Bytes bytes) const;
     std::size_t frame_size(Bytes bytes, bool overdue) const;
 

@@ -3,41 +3,36 @@
 #include <deque>
 #include <utility>
 
-#include "decode/registers/reading.hpp"
 #include "drivers/modbus/protocol/planner.hpp"
 
 namespace pollgate::modbus {
 namespace {
 
-/// All that the device's tags read or must not read, of any period, in order.
-std::vector<Span> spans_in_use(const Plant& plant, const DeviceSpec& device) {
-    std::vector<Span> spans = device.packing.write_only;
-    for (TagId tag = device.first_tag; tag < device.end_tag; ++tag) {
-        if (is_read(plant.tags[tag])) std::ranges::copy(spans_of(plant.tags[tag]), std::back_inserter(spans));
-    }
-    std::ranges::sort(spans);
-    return spans;
-}
-
-/// A longer read stops short of other tags' addresses, since those may clear when they are read.
-unsigned longest_count(const Block& block, const std::vector<Span>& in_use, const Packing& packing, const Holes& holes) {
+unsigned longest_count(const Block& block, const Packing& packing, const Holes& holes) {
     // One length for each reply that can be overdue, and one for a neighbour.
     constexpr unsigned most_steps = 5;
-    constexpr unsigned longest_value = 125;
     const Span& span = block.span;
     const unsigned spare = packing.merge ? widest_gap(span.table, packing, holes) : 0;
-    unsigned end = std::min({span.end() + std::min(spare, most_steps * block.lengths.step),
-                             span.first + unsigned{holds_bits(span.table) ? packing.max_bits : packing.max_registers},
-                             holes.possible_end(span.table, span.first), holes.next_cut(span.table, span.first)});
-    const Span from{span.table, static_cast<std::uint16_t>(std::max(span.end(), longest_value) - longest_value)};
-    for (auto other = std::ranges::lower_bound(in_use, from);
-         other != in_use.end() && other->table == span.table && other->first < end; ++other) {
-        if (other->end() > span.end()) end = std::max<unsigned>(other->first, span.end());
-    }
+    const unsigned end =
+        std::min({span.end() + std::min(spare, most_steps * block.lengths.step),
+                  span.first + unsigned{holds_bits(span.table) ? packing.max_bits : packing.max_registers},
+                  holes.possible_end(span.table, span.first), holes.next_cut(span.table, span.first)});
     return std::max(end, span.end()) - span.first;
 }
 
-void describe_blocks(Plan& plan, const Plant& plant, const DeviceSpec& device, const Holes& holes) {
+/// For each block, how many tags have a place in it.
+std::vector<unsigned> tag_counts(const Plan& plan) {
+    std::vector<unsigned> counts(plan.blocks.size());
+    for (std::size_t tag = 0; tag + 1 < plan.tag_starts.size(); ++tag) {
+        const auto places = plan.places_of(tag);
+        for (auto place = places.begin(); place != places.end(); ++place) {
+            if (std::ranges::find(places, place->block, &Place::block) == place) ++counts[place->block];
+        }
+    }
+    return counts;
+}
+
+void describe_blocks(Plan& plan, const DeviceSpec& device, const Holes& holes) {
     std::vector<std::vector<bool>> needed;
     needed.reserve(plan.blocks.size());
     for (const Block& block : plan.blocks) needed.emplace_back(block.span.count);
@@ -48,17 +43,18 @@ void describe_blocks(Plan& plan, const Plant& plant, const DeviceSpec& device, c
         // A device whose values take two registers may refuse half of one.
         if (place.offset + place.count == block.span.count && place.count > 1) block.lengths.step = 2;
     }
-    const std::vector<Span> in_use = spans_in_use(plant, device);
+    const std::vector<unsigned> tags = tag_counts(plan);
     for (std::size_t i = 0; i < plan.blocks.size(); ++i) {
         Block& block = plan.blocks[i];
-        const auto run = static_cast<std::uint16_t>(std::find(needed[i].rbegin(), needed[i].rend(), false) - needed[i].rbegin());
+        const auto run =
+            static_cast<std::uint16_t>(std::find(needed[i].rbegin(), needed[i].rend(), false) - needed[i].rbegin());
         // Bits are left alone, since some relay boards give the same byte for any address.
         if (holds_bits(block.span.table)) {
             block.lengths.step = 8;
-        } else if (run < block.span.count) {
+        } else if (run < block.span.count && tags[i] > 1) {
             block.last_run = Span{block.span.table, static_cast<std::uint16_t>(block.span.end() - run), run};
         }
-        block.lengths.longest = static_cast<std::uint16_t>(longest_count(block, in_use, device.packing, holes));
+        block.lengths.longest = static_cast<std::uint16_t>(longest_count(block, device.packing, holes));
     }
 }
 
@@ -90,7 +86,7 @@ std::vector<std::uint32_t> order_of(const Plan& plan, const std::vector<bool>& h
 Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Holes& holes) {
     const DeviceSpec& device = plant.devices[plant.tags[tags.front()].device];
     Plan plan = plan_requests(needs_of(plant, tags), device.packing, holes);
-    describe_blocks(plan, plant, device, holes);
+    describe_blocks(plan, device, holes);
     std::vector<bool> holds_guard(plan.blocks.size());
     for (std::size_t i = 0; i < tags.size(); ++i) {
         if (!plant.tags[tags[i]].rules->guard) continue;

@@ -73,7 +73,7 @@ TEST_CASE("a value is as old as the first reading of its companion") {
     CHECK(script.samples("t1000").ends_with("@5.0 1 last_usable"));
 }
 
-TEST_CASE("a healthy bus stays good while replies that equal each other are read again") {
+TEST_CASE("a healthy bus stays good while many of its replies equal each other") {
     Script script(Line::Kind::serial);
     script.line.latency = 18ms;
     for (std::uint16_t address = 0; address < 20'000; address += 1000) script.add(address, 0).step = 700ms;

@@ -203,7 +203,7 @@ TEST_CASE("a guard's own value for connecting is tried only once a second while 
 }
 
 TEST_CASE("a write waits for the rest of a scan only if the guard's reply is not good") {
-    for (const unsigned reply : {103U, 104U, 7U}) {
+    for (const unsigned reply : {103U, 104U, 6U}) {
         CAPTURE(reply);
         Script script;
         Point& heartbeat = script.add(0, 103, "guard = true, valid = { min = 100 }, frozen_after = '1m'");

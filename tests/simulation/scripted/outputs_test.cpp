@@ -1,4 +1,6 @@
 // Writes, the fail-safe, repeats and unlock codes, with chosen faults and exact times.
+#include <algorithm>
+
 #include <doctest/doctest.h>
 
 #include "tests/simulation/scripted/script.hpp"
@@ -48,8 +50,6 @@ private:
 
 const std::string safe_after_2s = "failsafe = { after = '2s', value = 3 }";
 
-bool holds(const std::string& text, std::string_view part) { return text.find(part) != std::string::npos; }
-
 }  // namespace
 
 TEST_CASE("the fail-safe is tried again after each exception that says it was not written, and after no other") {
@@ -70,7 +70,7 @@ TEST_CASE("a fail-safe that got no reply is written again only if a reading show
         script.start();
         script.run_until(2400ms);
         script.next_fault[0] = fault;
-        CHECK(script.writes(20s) == (fault == Injected::lost_reply ? "@2.5 0=3" : "@6.5 0=3"));
+        CHECK(script.writes(20s) == (fault == Injected::lost_reply ? "@2.5 0=3" : "@4.5 0=3"));
     }
 }
 
@@ -343,7 +343,7 @@ TEST_CASE("a write-only register is not read, not even in a gap, and shows what 
     CHECK(script.samples("t1").ends_with(" 7 substitute"));
 }
 
-TEST_CASE("a device with only write-only tags is online while it can be reached, and is never read") {
+TEST_CASE("a device with only write-only tags is online while it can be reached, and they are never read") {
     for (const auto kind : {Line::Kind::tcp, Line::Kind::serial}) {
         OutputScript script(kind);
         script.output(0, "write = { only = true, on_connect = 5 }");
@@ -530,6 +530,63 @@ TEST_CASE("a write whose reply is lost outdates its tag, though a reload has cha
     const std::string samples = script.samples("t0");
     CHECK(samples.starts_with("@2.5 1 last_usable"));
     CHECK(samples.ends_with(" 42"));
+}
+
+TEST_CASE("a read-back uses the request by which the tag is polled") {
+    OutputScript script;
+    script.add(0, 1);
+    script.output(1);
+    script.add(2, 1);
+    script.add(500, 1);
+    script.start("poll = '1h'");
+    script.run_until(500ms);
+    script.requests();
+    script.set("d/t1", "7");
+    CHECK(script.results(1s) == "@0.5 ok");
+    CHECK(script.requests() == "w1 0..2");
+    CHECK(script.values("t1") == "77 7");
+}
+
+TEST_CASE("after a lost frame, a write waits for the request in flight and one sync read at most") {
+    for (const auto kind : every_kind) {
+        for (const Duration given : {6100ms, 7005ms, 7500ms}) {
+            INFO("kind ", int(kind), ", given at ", seconds(given));
+            OutputScript script(kind);
+            script.output(0);
+            script.add(500, 1);
+            script.start();
+            script.run_until(5500ms);
+            script.next_fault[500] = Injected::lost_reply;
+            script.run_until(given);
+            script.requests();
+            script.set("d/t0", "7");
+            CHECK(script.writes(std::max<Duration>(given, 7020ms) + 50ms).ends_with(" 0=7"));
+            const std::string requests = script.requests();
+            CHECK_MESSAGE(std::ranges::count(requests.substr(0, requests.find("w0")), ' ') <= 1, requests);
+            CHECK(script.results(9s).ends_with(" ok"));
+        }
+    }
+}
+
+TEST_CASE("a lost frame leaves a watchdog unfed for one time-out at most") {
+    for (const auto kind : every_kind) {
+        for (const unsigned address : {0U, 9U}) {
+            INFO("kind ", int(kind), ", address ", address);
+            OutputScript script(kind);
+            script.add(0, 1);
+            script.output(9, "write = { only = true, on_connect = 1, every = '1s' }");
+            Instant fed = beginning;
+            Duration longest{};
+            script.unit.on_write = [&](std::uint16_t, std::uint32_t) {
+                longest = std::max(longest, steady_now() - std::exchange(fed, steady_now()));
+            };
+            script.start();
+            script.run_until(5500ms);
+            script.next_fault[address] = Injected::lost_request;
+            script.run_until(20s);
+            CHECK(seconds(std::max(longest, steady_now() - fed)) < 2.1);
+        }
+    }
 }
 
 }  // namespace pollgate::simulation

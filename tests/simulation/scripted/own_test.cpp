@@ -1,4 +1,8 @@
 // A reply is credited to its own request only. The random runs try far more of this.
+#include <algorithm>
+#include <iterator>
+#include <sstream>
+
 #include <doctest/doctest.h>
 
 #include "tests/simulation/scripted/script.hpp"
@@ -6,90 +10,176 @@
 namespace pollgate::simulation {
 namespace {
 
-/// The reply for hr:0 is still expected in the scan at 7 s.
-void start_and_lose_a_reply(Script& script) {
-    script.start();
-    script.run_until(4500ms);
-    script.next_fault[0] = Injected::lost_reply;
-    script.run_until(6500ms);
-}
+/// The device's keys with which a read can be lengthened, and those with which it cannot.
+constexpr std::array room_or_none{"", "max_gap = 0"};
 
-}  // namespace
+/// Where a late reply arrives, relative to the reply to a later request.
+enum class Arrival : std::uint8_t { before, instead, after };
 
-TEST_CASE("one lost reply makes no tag uncertain, though every register changes from read to read") {
-    Script script;
-    for (const int address : {0, 500, 1000}) script.add(static_cast<std::uint16_t>(address), 1).step = 1ms;
-    script.start();
-    script.run_until(1500ms);
-    script.next_fault[500] = Injected::lost_reply;
-    script.run_until(20s);
-    for (const char* tag : {"t0", "t500", "t1000"}) CHECK(script.samples(tag).find("last_usable") == std::string::npos);
-}
-
-TEST_CASE("a late reply that takes the place of a lost one is not accepted for registers that keep changing") {
-    // The one register changes from read to read, and the other only once, so each case has several different replies.
-    for (const Duration step : {1ms, 0ms}) {
-        for (unsigned replaced = 1; replaced <= 4; ++replaced) {
-            CAPTURE(replaced);
-            Script script(Line::Kind::stamping);
-            script.add(0, 4);
-            Point& changing = script.add(500, 40'000);
-            changing.step = step;
-            script.start();
-            script.run_until(1500ms);
-            unsigned reads_of_0 = 0;
-            unsigned reads_of_500 = 0;
-            script.line.inject = [&](std::uint8_t, modbus::Bytes pdu) {
-                if (modbus::word_at(pdu, 1) == 0) return ++reads_of_0 == 1 ? Injected::lost_reply : Injected::none;
-                if (++reads_of_500 == 2) changing.set(40'001);
-                if (reads_of_500 != replaced) return Injected::none;
-                script.line.arrive_late(script.line.latency, {3, 2, 0, 4});
-                return Injected::lost_reply;
-            };
-            script.run_until(20s);
-            const std::string samples = script.samples("t500") + ';';
-            CHECK_MESSAGE(samples.find(" 4;") == std::string::npos, samples);
-            CHECK_MESSAGE(samples.find("last_usable") == std::string::npos, samples);
+/// Holds back the reply to the next read of `held`, and lets it arrive at the `nth` later read of `other`.
+void delay_reply(Script& script, unsigned held, unsigned other, unsigned nth, Arrival arrival) {
+    script.other_fault = [=, &script, late = Octets{}, reads = 0U, until = never](modbus::Bytes pdu) mutable {
+        const unsigned address = modbus::word_at(pdu, 1);
+        if (late.empty() && address == held) {
+            late = script.unit.serve(pdu);
+            until = steady_now() + 3900ms;
+            return Injected::lost_request;
         }
-    }
+        if (late.empty() || address != other || ++reads != nth || steady_now() > until) return Injected::none;
+        script.line.arrive_late(arrival == Arrival::after ? 12ms : 5ms, late);
+        return arrival == Arrival::instead ? Injected::lost_reply : Injected::none;
+    };
 }
 
-TEST_CASE("a late reply for the same registers does not pass as a fresh one while they keep changing") {
+/// Calls `check` with each kind of line on which a late reply gets through, and each place for that reply.
+template <typename Check>
+void for_each_late_reply(std::initializer_list<Arrival> arrivals, Check check) {
     for (const auto kind : {Line::Kind::serial, Line::Kind::stamping}) {
-        for (unsigned replaced = 1; replaced <= 4; ++replaced) {
-            for (unsigned change = 1; change <= 4; ++change) {
-                CAPTURE(replaced);
-                CAPTURE(change);
+        for (const Arrival arrival : arrivals) {
+            for (unsigned nth = 1; nth <= 4; ++nth) {
+                INFO("kind ", int(kind), ", arrival ", int(arrival), ", read ", nth);
                 Script script(kind);
-                Point& status = script.add(0, 4);
-                script.add(1, 0).step = 1ms;
-                start_and_lose_a_reply(script);
-                unsigned reads = 0;
-                script.line.inject = [&](std::uint8_t, modbus::Bytes) {
-                    if (++reads == change) status.set(5);
-                    if (reads != replaced) return Injected::none;
-                    script.line.arrive_late(script.line.latency, {3, 4, 0, 4, 5000 >> 8, 5000 & 0xFF});
-                    return Injected::lost_reply;
-                };
-                script.run_until(7900ms);
-                CHECK(as_double(script.world.engine().published(1).sample.value) >= 7000);
+                check(script, nth, arrival);
             }
         }
     }
 }
 
-TEST_CASE("of two replies to one of the repeated reads, the second is not chosen for lying among the others") {
-    Script script(Line::Kind::serial);
-    Point& changing = script.add(0, 100);
-    start_and_lose_a_reply(script);
-    unsigned reads = 0;
-    script.line.inject = [&](std::uint8_t, modbus::Bytes) {
-        changing.set(100 + 10 * ++reads);
-        if (reads == 4) script.line.arrive_late(script.line.latency + 2ms, {3, 2, 0, 121});
-        return Injected::none;
-    };
+std::vector<unsigned> numbers_in(const std::string& text) {
+    std::istringstream stream(text);
+    return {std::istream_iterator<unsigned>(stream), {}};
+}
+
+/// For a late reply of hr:0 among the reads of hr:500, which changes from read to read or not at all.
+void check_neighbour(Script& script, unsigned nth, Arrival arrival, Duration step, const std::string& keys) {
+    script.add(0, 4);
+    script.add(500, 40'000).step = step;
+    script.start(keys);
+    script.run_until(5500ms);
+    delay_reply(script, 0, 500, nth, arrival);
     script.run_until(20s);
-    CHECK(script.samples("t0").find(" 121") == std::string::npos);
+    CHECK(script.values("t0") == "4");
+    CHECK(std::ranges::min(numbers_in(script.values("t500"))) >= 40'000);
+    CHECK(script.troubles() == "");
+}
+
+}  // namespace
+
+TEST_CASE("a late reply is not taken for that of other registers, wherever it arrives") {
+    for (const Duration step : {1ms, 0ms}) {
+        for (const std::string keys : room_or_none) {
+            CAPTURE(keys);
+            for_each_late_reply({Arrival::before, Arrival::after}, [&](Script& script, unsigned nth, Arrival arrival) {
+                check_neighbour(script, nth, arrival, step, keys);
+            });
+        }
+    }
+}
+
+TEST_CASE("a late reply that takes the place of a lost one is not taken for that of other registers") {
+    for (const Duration step : {1ms, 0ms}) {
+        for (const std::string keys : room_or_none) {
+            CAPTURE(keys);
+            for_each_late_reply({Arrival::instead}, [&](Script& script, unsigned nth, Arrival arrival) {
+                check_neighbour(script, nth, arrival, step, keys);
+            });
+        }
+    }
+}
+
+TEST_CASE("a late reply for the same registers does not pass as that of a later scan") {
+    for_each_late_reply({Arrival::before, Arrival::instead, Arrival::after}, [](Script& script, unsigned nth,
+                                                                                Arrival arrival) {
+        script.add(0, 0).step = 1ms;
+        script.start();
+        script.run_until(4500ms);
+        delay_reply(script, 0, 0, nth + 2, arrival);  // after the retry, and the scan that makes up for the one missed
+        script.run_until(6500ms);
+        script.values("t0");
+        script.run_until(12500ms);
+        const std::string values = script.values("t0");
+        CHECK_MESSAGE(std::ranges::min(numbers_in(values)) >= 7000, values);
+        CHECK(numbers_in(values).back() >= 12'000);
+        CHECK(script.troubles() == "");
+    });
+}
+
+TEST_CASE("a late reply that its retry's reply has overtaken does not take a counter back") {
+    for (const auto kind : {Line::Kind::serial, Line::Kind::stamping, Line::Kind::udp}) {
+        CAPTURE(int(kind));
+        Script script(kind);
+        script.add(0, 0, "counter = true").step = 1ms;
+        script.start("poll = '5s'");
+        script.run_until(4500ms);
+        script.other_fault = [&script](modbus::Bytes pdu) {
+            if (steady_now() > beginning + 5500ms) return Injected::none;
+            script.line.arrive_late(1500ms, script.unit.serve(pdu));
+            return Injected::lost_request;
+        };
+        script.run_until(12s);
+        const std::string values = script.values("t0");
+        CHECK_MESSAGE(std::ranges::is_sorted(numbers_in(values)), values);
+        CHECK(numbers_in(values).back() == 10'000);
+        CHECK(script.troubles() == "");
+    }
+}
+
+TEST_CASE("a reply that may be the first try's is as old as that try") {
+    Script script(Line::Kind::serial);
+    script.add(0, 0, "poll = '10s', max_age = '12s'").step = 1ms;
+    script.start();
+    script.run_until(5s);
+    delay_reply(script, 0, 0, 1, Arrival::instead);
+    script.run_until(12s);
+    script.line.silence(1, 1h);
+    script.world.reload(script.toml("timeout = '1m'"));
+    script.run_until(25s);
+    CHECK(script.samples("t0").ends_with("@11.0 10000; @22.0 10000 last_usable"));
+}
+
+TEST_CASE("a copy shifts no value, also where a converter gives it the next request's id") {
+    for (const auto kind : every_kind) {
+        for (const std::string keys : room_or_none) {
+            for (const Injected fault : {Injected::doubled, Injected::doubled_later}) {
+                INFO("kind ", int(kind), ", ", keys, ", ", name(fault));
+                Script script(kind);
+                for (const int address : {0, 500, 1000})
+                    script.add(static_cast<std::uint16_t>(address), 7U + unsigned(address));
+                script.start(keys);
+                for (const unsigned address : {0U, 500U, 1000U}) {
+                    script.world.run_for(5500ms);
+                    script.next_fault[address] = fault;
+                }
+                script.run_until(30s);
+                CHECK(script.values("t0") + ' ' + script.values("t500") + ' ' + script.values("t1000") == "7 507 1007");
+                CHECK(script.troubles() == "");
+            }
+        }
+    }
+}
+
+TEST_CASE("a copy that is followed by a slow reply shifts no value") {
+    for (const auto kind : {Line::Kind::serial, Line::Kind::stamping}) {
+        for (const std::string keys : room_or_none) {
+            INFO("kind ", int(kind), ", ", keys);
+            Script script(kind);
+            script.add(0, 111);
+            script.add(500, 222);
+            script.add(1000, 333);
+            script.start(keys);
+            script.run_until(5500ms);
+            script.other_fault = [&script, last = Octets{}](modbus::Bytes pdu) mutable {
+                const bool strikes = modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 6500ms;
+                if (strikes) script.line.arrive_late(2ms, last);
+                script.line.latency = strikes ? 700ms : 10ms;
+                last = script.unit.serve(pdu);
+                return Injected::none;
+            };
+            script.run_until(15s);
+            CHECK(script.values("t0") + ' ' + script.values("t500") + ' ' + script.values("t1000") == "111 222 333");
+            CHECK(script.troubles() == "");
+        }
+    }
 }
 
 TEST_CASE("after an outage, a copy is not taken for a register that had the same value before") {
@@ -105,66 +195,40 @@ TEST_CASE("after an outage, a copy is not taken for a register that had the same
     script.every_fault.clear();
     changed.set(3);
     script.run_until(25s);
-    script.samples("t500");
+    script.values("t500");
     script.next_fault[0] = Injected::doubled_later;
     script.run_until(40s);
-    CHECK(script.samples("t500").find(" 0") == std::string::npos);
+    CHECK(script.values("t500") == "3");
 }
 
-TEST_CASE("while a late reply may come, reads of its size are made twice, and then once again") {
-    Script script(Line::Kind::serial);
+TEST_CASE("while a late reply may come, reads of its size are lengthened, and none is repeated") {
+    Script script(Line::Kind::tcp);
     script.add(0, 111);
     script.add(500, 222);
-    script.add(1000, 1);
-    script.add(1001, 2);
     script.start();
-    script.run_until(1500ms);
+    script.run_until(5500ms);
     script.requests();
     script.next_fault[0] = Injected::lost_reply;
-    script.run_until(3500ms);
-    CHECK(script.requests() == "0 0 500 500 1000..1001");
     script.run_until(8500ms);
+    CHECK(script.requests() == "0 0 500..501 0..1 500..501 0..1 500..501");
+    script.run_until(12500ms);
     script.requests();
-    script.run_until(9500ms);
-    CHECK(script.requests() == "0 500 1000..1001");
+    script.run_until(13500ms);
+    CHECK(script.requests() == "0 500");
 }
 
-TEST_CASE("a reply to the previous run lands on no tag, after a stop and after a crash") {
-    for (const auto kind : {Line::Kind::stamping, Line::Kind::serial}) {
-        for (const bool crash : {false, true}) {
-            Script script(kind);
-            script.line.latency = 300ms;
-            script.add(0, 111);
-            script.add(500, 222);
-            script.start();
-            script.run_until(1400ms);
-            REQUIRE(script.requests() == "0 500 0 500");
-            crash ? script.world.crash() : script.world.stop();
-            script.start();
-            script.run_until(20s);
-            CHECK(script.samples("t0").find("222") == std::string::npos);
-            CHECK(script.samples("t500").find("111") == std::string::npos);
-            CHECK(script.world.engine().published(0).sample.code == Code::good);
-        }
-    }
-}
-
-TEST_CASE("a reply to the previous run is expected for the longest time-out on its line") {
-    Script script(Line::Kind::serial);
+TEST_CASE("where no read can be lengthened, a sync read goes ahead of one that could get the late reply") {
+    Script script(Line::Kind::tcp);
     script.add(0, 111);
     script.add(500, 222);
-    script.world.add_unit(script.line, 2).points.push_back({.first = 5});
-    const std::string toml = fmt::format(
-        "[[device]]\nname = 'quick'\nurl = '{}'\nunit_id = 2\ntimeout = '50ms'\n"
-        "tag = [{{ name = 'q', address = 'hr:0' }}]\n{}",
-        script.line.url(), script.toml());
-    script.world.start(toml);
-    script.world.crash();
-    script.world.start(toml);
-    script.run_until(1500ms);
+    script.start("max_gap = 0\npoll = '10s'");
+    script.run_until(5s);
     script.requests();
-    script.run_until(2500ms);
-    CHECK(script.requests().ends_with("500 500 500 500 500"));
+    script.next_fault[0] = Injected::lost_reply;
+    script.run_until(19s);
+    CHECK(script.requests() == "0 0 di:0 500 di:500");
+    script.run_until(29s);
+    CHECK(script.requests() == "0 500");
 }
 
 TEST_CASE("stray bytes that never pause do not keep an RTU line from recovering") {

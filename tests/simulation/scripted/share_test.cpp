@@ -442,6 +442,7 @@ TEST_CASE("the copy of a client's reply does not stand in for the lost reply to 
     script.read(1, 0);
     CHECK(script.replies(1, 100ms) == "112");
     point.set(113);
+    script.samples("t0");
     bool first = true;
     script.line.inject = [&](std::uint8_t, modbus::Bytes) {
         if (!std::exchange(first, false)) return Injected::none;
@@ -452,24 +453,33 @@ TEST_CASE("the copy of a client's reply does not stand in for the lost reply to 
     CHECK(script.samples("t0") == "@6.0 113");
 }
 
-TEST_CASE("a client that joins a repeated read does not get a reply from before it asked") {
+TEST_CASE("a client that joins a read whose reply is in doubt does not get a reply from before it asked") {
     SharedScript script;
     script.unit.points.push_back({.address = 50, .step = 1ms});
     script.begin();
     script.next_fault[40] = Injected::lost_reply;
     script.read(1, 40);
     script.run_until(6500ms);
-    unsigned reads = 0;
-    script.line.inject = [&reads](std::uint8_t, modbus::Bytes) {
-        return ++reads == 4 ? Injected::late : Injected::none;
-    };
-    script.line.timeout = 200ms;  // late, but within the device's time-out
+    script.requests();
+    script.line.latency = 100ms;
     script.read(1, 50);
-    script.run_until(6590ms);
-    REQUIRE(reads == 4);
+    script.run_until(6650ms);
+    REQUIRE(script.requests() == "50 di:50");
     script.read(2, 50);
     const std::string reply = script.replies(2, 10s);
-    CHECK_MESSAGE(parse_unsigned(reply) >= 6590U, reply);
+    CHECK_MESSAGE(parse_unsigned(reply) >= 6650U, reply);
+    CHECK(script.replies(1) == "exception 0B; 6500");
+}
+
+TEST_CASE("a client gets the device's own refusal on a line without ids, each time that it asks") {
+    SharedScript script(Line::Kind::serial);
+    script.unit.holes[700] = Unit::Hole::refused;
+    script.begin();
+    for (unsigned round = 0; round < 20; ++round) {
+        script.read(1, 700, 2);
+        CHECK(script.replies(1, 300ms) == "exception 02");
+    }
+    CHECK(script.samples("t0").empty());
 }
 
 TEST_CASE("no client writes while a guard is not good") {

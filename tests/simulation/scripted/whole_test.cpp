@@ -47,24 +47,7 @@ TEST_CASE("a value whose scale factor never holds still is not good") {
     script.samples("t0");
     point.step = 7ms;
     script.run_until(1500ms);
-    CHECK(script.samples("t0") == "@1.1 5 last_usable");
-}
-
-TEST_CASE("a refused tag rests, is tried again, and is merged again once it works") {
-    Script script;
-    for (const int address : {0, 4, 8}) script.add(static_cast<std::uint16_t>(address), 1, "poll = '1h'");
-    script.unit.holes[4] = Unit::Hole::refused;
-    script.start();
-    script.run_until(1s);
-    CHECK(script.samples("t0") == "@0.0 1");
-    CHECK(script.samples("t4") == "@0.1 config_error");
-    script.requests();
-    script.run_until(70s);
-    CHECK(script.requests() == "4 4 4 4");  // after 5, 10, 20 and 25 s
-    script.unit.holes.clear();
-    script.run_until(90s);
-    CHECK(script.requests() == "4 0..8");
-    CHECK(script.samples("t4") == "@85.2 1");
+    CHECK(script.samples("t0") == "@1.0 5 last_usable");
 }
 
 TEST_CASE("an address that is never answered is found, fails its own tag only, and comes back") {

@@ -32,7 +32,7 @@ int tries(const Request& request, const Reply& reply, Before before = Before::no
 TEST_CASE("each outcome has its action") {
     using enum ReplyAction;
     const std::map<std::uint8_t, ReplyAction> actions{{1, refuse_tags},  {2, split},        {3, split},
-                                                      {4, fail_tags},    {5, busy},    {6, busy},
+                                                      {4, fail_tags},    {5, busy},         {6, busy},
                                                       {0x0A, fail_unit}, {0x0B, fail_unit}, {0x63, fail_tags}};
     for (const auto& entry : actions) CHECK(action_for(refusal(entry.first)) == entry.second);
     CHECK(action_for({}) == accept);

@@ -46,12 +46,14 @@ Octets reply_frame(Transport transport, const Octets& pdu) {
     return frame;
 }
 
-/// The PDUs and the damage that the framing finds, when the bytes come `at_once` at a time.
+/// The PDUs and the damage that the framing finds, when the bytes come `at_once` at a time. Echoes are left out.
 std::string found(Framing& framing, const Octets& bytes, std::size_t at_once = 999) {
     std::string text;
     for (Bytes rest = bytes; !rest.empty(); rest = rest.subspan(std::min(at_once, rest.size()))) {
         framing.add(rest.first(std::min(at_once, rest.size())));
-        while (const auto frame = framing.take_frame(false)) text += frame->damage + first_bytes(frame->pdu) + ';';
+        while (const auto frame = framing.take_frame(false)) {
+            if (frame->sender != Sender::echo_or_second_master) text += frame->damage + first_bytes(frame->pdu) + ';';
+        }
     }
     return text;
 }
@@ -316,6 +318,73 @@ TEST_CASE("two datagrams never make one reply, and a damaged one does not spoil 
         CHECK(found(framing, good, at_once).empty());
         CHECK(found(framing, octets("not Modbus at all")).empty());
         CHECK(found(framing, good) == " 03 04 00 01 00 02;");
+    }
+}
+
+TEST_CASE("a second master's request is told from a reply, in RTU and in ASCII") {
+    // The second would be a reply with three bytes of data.
+    for (const Octets& request : {Octets{3, 0, 7, 0, 2}, Octets{3, 3, 7, 0, 2}, Octets{16, 0, 7, 0, 1, 2, 0, 9}}) {
+        for (const Transport transport : {Transport::serial, Transport::ascii_serial}) {
+            INFO(first_bytes(request), ", transport ", int(transport));
+            const auto framing = make_framing({transport});
+            ask(*framing, two_registers());
+            framing->add(reply_frame(transport, request) + reply_frame(transport, {3, 4, 0, 1, 0, 2}));
+            const Frame theirs = framing->take_frame(false).value_or(Frame{});
+            CHECK(theirs.sender == Sender::second_master);
+            CHECK(first_bytes(theirs.pdu) == first_bytes(request));
+            const Frame reply = framing->take_frame(false).value_or(Frame{});
+            CHECK(reply.sender == Sender::unit);
+            CHECK(first_bytes(reply.pdu) == " 03 04 00 01 00 02");
+        }
+    }
+}
+
+TEST_CASE("where the last read had no echo, a copy of our request may be a second master's") {
+    for (const Transport transport : {Transport::serial, Transport::ascii_serial}) {
+        const auto framing = make_framing({transport});
+        ask(*framing, two_registers());
+        REQUIRE(found(*framing, reply_frame(transport, {3, 4, 0, 1, 0, 2})) == " 03 04 00 01 00 02;");
+        framing->add(ask(*framing, two_registers()));
+        CHECK(framing->take_frame(false).value_or(Frame{}).sender == Sender::echo_or_second_master);
+    }
+}
+
+TEST_CASE("a second master's request is found though ours goes out in the middle of it") {
+    const Octets theirs = with_crc({1, 3, 0, 7, 0, 2});
+    for (std::ptrdiff_t cut = 1; cut < std::ssize(theirs); ++cut) {
+        CAPTURE(cut);
+        RtuFraming framing(false);
+        REQUIRE(found(framing, {theirs.begin(), theirs.begin() + cut}).empty());
+        ask(framing, two_registers());
+        CHECK(found(framing, {theirs.begin() + cut, theirs.end()}) == " 03 00 07 00 02;");
+    }
+}
+
+TEST_CASE("a reply with a wrong checksum is known to be damaged with its last byte, and no sooner") {
+    for (const Transport transport : {Transport::serial, Transport::ascii_serial}) {
+        CAPTURE(int(transport));
+        const auto framing = make_framing({transport});
+        ask(*framing, two_registers());
+        Octets reply = reply_frame(transport, {3, 4, 0, 2, 0, 2});
+        reply[reply.size() - 5] ^= 1U;
+        for (const std::uint8_t byte : reply) {
+            CHECK_FALSE(framing->holds_damaged_reply());
+            CHECK(found(*framing, {byte}).empty());
+        }
+        CHECK(framing->holds_damaged_reply());
+        CHECK(framing->explain_timeout(1s).fault == Fault::damaged);
+        ask(*framing, two_registers());
+        CHECK_FALSE(framing->holds_damaged_reply());
+    }
+}
+
+TEST_CASE("a damaged frame of another unit or size does not end the wait for an RTU reply") {
+    for (Octets other : {with_crc({2, 3, 4, 0, 9, 0, 9}), with_crc({1, 3, 2, 0, 9})}) {
+        RtuFraming framing(false);
+        ask(framing, two_registers());
+        other.back() ^= 0x10U;
+        CHECK(found(framing, other).empty());
+        CHECK_FALSE(framing.holds_damaged_reply());
     }
 }
 
