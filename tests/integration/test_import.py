@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 from gateway import device
+from polling import more_calls
 from support import ROOT, pollgate
 
 MAP = "Name;Register;Type;Scale;Unit\r\nflow;30001;float;;m³/h\r\nlevel;40011;int16;0,1;%\r\n".encode("cp1252")
@@ -108,7 +109,10 @@ def test_an_inverter_is_read_with_its_scale_factors_in_one_request(plc, gateway)
     for tag, value in {"model": 103, "current": 12.34, "power": -50, "energy": 65538, "state": 4}.items():
         gateway.sample(f"plc/{tag}", value=value, quality="good")
     gateway.sample("plc/cabinet_temperature", quality="bad")
-    assert len({(call.address, call.count) for call in plc.calls}) == 1
+    block, gap_check = (40069, 42), (40106, 5)
+    more_calls(plc, 2)
+    first, second, *later = [(call.address, call.count) for call in plc.calls]
+    assert (first, second, set(later)) == (block, gap_check, {block})
 
 
 def test_an_inverter_with_another_layout_raises_an_alarm(tmp_path):

@@ -15,6 +15,7 @@ from pymodbus_plc import PymodbusPlc
 from support import POLLGATE
 
 RTU_READ = bytes.fromhex("01 03 0000 0001 840A")
+RTU_SYNC_READ = bytes.fromhex("01 03 0000 0002 C40B")  # a unit's first reply may be a copy from the previous run
 RTU_WRITE = bytes.fromhex("01 06 0000 0007 C808")
 OUTPUT = {"a": 'address = "hr:0", writable = true'}
 
@@ -86,7 +87,8 @@ def use_up_the_low_descriptors():
 def test_it_frames_and_sends_rtu(gateway, spy, url):
     spy.run(device(url, OUTPUT, timeout="5s"))
     read_and_write(gateway)
-    assert set(spy.frames("sent")) == {RTU_READ, RTU_WRITE} and spy.frames("sent").count(RTU_WRITE) == 1
+    sent = spy.frames("sent")
+    assert set(sent) == {RTU_READ, RTU_SYNC_READ, RTU_WRITE} and sent.count(RTU_WRITE) == 1
 
 
 def test_it_receives_tcp_and_sends_it_if_it_takes_a_transaction_id(gateway, spy, plc):

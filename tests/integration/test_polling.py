@@ -130,18 +130,20 @@ def numbered(plc):
     return plc
 
 
-def test_pipelined_replies_are_matched_in_any_order(gateway, numbered):
+@both_drivers
+def test_pipelined_replies_are_matched_in_any_order(gateway, numbered, driver):
     held = []
 
     def answer_five_backwards(call):
         held.append(numbered.proper(call))
         return b"".join(held.pop() for _ in range(5)) if len(held) == 5 else b""
     numbered.respond = answer_five_backwards
-    gateway.run(device(numbered.url, FAR_APART, max_in_flight=5, timeout="5s"), driver="asio")
+    gateway.run(device(numbered.url, FAR_APART, max_in_flight=5, timeout="5s"), driver=driver)
     assert_each_tag_has_its_own_value(gateway)
 
 
-def test_no_more_than_max_in_flight_are_on_the_wire(gateway, numbered):
+@both_drivers
+def test_no_more_than_max_in_flight_are_on_the_wire(gateway, numbered, driver):
     waiting, counts = set(), []
 
     def answer(call):
@@ -154,14 +156,15 @@ def test_no_more_than_max_in_flight_are_on_the_wire(gateway, numbered):
         threading.Timer(0.05, answer, [call]).start()
         return b""
     numbered.respond = answer_later
-    gateway.run(device(numbered.url, FAR_APART, max_in_flight=3, timeout="5s", poll="1h"), driver="asio")
+    gateway.run(device(numbered.url, FAR_APART, max_in_flight=3, timeout="5s", poll="1h"), driver=driver)
     assert_each_tag_has_its_own_value(gateway)
     assert max(counts) == 3
 
 
+@both_drivers
 @pytest.mark.parametrize("kept", [0, 10], ids=["lost", "cut"])
-def test_a_damaged_reply_among_pipelined_ones_spoils_no_value(gateway, numbered, kept):
+def test_a_damaged_reply_among_pipelined_ones_spoils_no_value(gateway, numbered, driver, kept):
     numbered.respond = lambda call: numbered.proper(call)[:kept if len(numbered.calls) == 14 else None]
-    gateway.run(device(numbered.url, FAR_APART, max_in_flight=10), driver="asio")
+    gateway.run(device(numbered.url, FAR_APART, max_in_flight=10), driver=driver)
     eventually(lambda: len(numbered.calls) > 50)
     assert_each_tag_has_its_own_value(gateway)

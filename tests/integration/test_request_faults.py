@@ -96,8 +96,8 @@ def test_a_value_and_its_companions_come_from_one_request(gateway, plc, driver):
         "power": 'address = "hr:0", scale_factor = "hr:100"',
         "level": 'address = "hr:1000", status = { format = "opc_da", address = "hr:1060" }',
         "third": 'address = "hr:2000"'}, max_gap=0), driver=driver)
-    assert spans(more_calls(plc, 12)) == {(0, 101), (1000, 61), (2000, 1)}
     gateway.sample("plc/level", code=GOOD)
+    assert spans(more_calls(plc, 12)) == spans(plc.calls) == {(0, 101), (1000, 61), (2000, 1)}
     assert seen(gateway, "plc/power", "value") == {50}
 
 

@@ -146,7 +146,6 @@ def test_exceptions_and_further_functions_pass_unchanged_and_once(start, plc, co
     plc.respond = respond
     start("functions = [65]")
     client = connect()
-    # After 0B the unit may still answer, so the next reply that looks alike is confirmed by a second read.
     codes = [1, 2, 4, 5, 6, 0x0A, 0x55, 0x0B]
     assert [client.ask(f"03 {1000 + code:04X} 0002") for code in codes] == [f"83{code:02X}" for code in codes]
     assert client.ask("41 0000 0000") == "41" + bytes(range(200)).hex().upper()

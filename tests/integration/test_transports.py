@@ -128,17 +128,28 @@ def test_a_udp_device_is_missed_and_found_again_through_stray_datagrams(gateway)
 
 
 class Converter:
-    """A serial converter with `TWO_TAGS` behind it. Replace `respond(unit, frame)`; `send` reaches whoever is on."""
+    """A serial converter with `TWO_TAGS` behind it, in a device that has only holding registers.
+
+    Replace `answer(function, address, count)` to change the device's PDU, and `respond(unit, frame)` to change what
+    becomes of its frame. `send` reaches whoever is on.
+    """
 
     def __init__(self):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"rtu+tcp://127.0.0.1:{self._listener.getsockname()[1]}"
         self.requests = 0
+        self.hr = {0: 111, 500: 222}
+        self.answer = self.proper
         self.respond = lambda unit, frame: self.send(frame)
         threading.Thread(target=self._serve, daemon=True).start()
 
     def close(self):
         hang_up(self._listener)
+
+    def proper(self, function, address, count):
+        if function != 3:
+            return bytes([function + 128, 1])
+        return struct.pack(f">BB{count}H", 3, 2 * count, *(self.hr.get(address + i, 0) for i in range(count)))
 
     def send(self, frame):
         try:
@@ -159,8 +170,8 @@ class Converter:
     def _converse(self):
         try:
             while request := self._connection.recv(8, socket.MSG_WAITALL):
-                unit, _, address = struct.unpack_from(">BBH", request)
-                body = struct.pack(">BBBH", unit, 3, 2, 222 if address else 111)
+                unit, *read = struct.unpack_from(">BBHH", request)
+                body = bytes([unit]) + self.answer(*read)
                 self.requests += 1
                 self.respond(unit, body + struct.pack(">H", crc(body)))
         except OSError:
@@ -199,6 +210,33 @@ def test_a_doubled_reply_lands_nowhere(gateway, converter, at_once):
     gateway.run(device(converter.url, TWO_TAGS, timeout="2s"))
     eventually(lambda: converter.requests > 12)
     assert_never_mixed_up(gateway)
+
+
+def test_a_device_that_ignores_the_count_is_polled(gateway, converter):
+    converter.answer = lambda function, address, _: converter.proper(function, address, 1)
+    gateway.run(device(converter.url, TWO_TAGS))
+    eventually(lambda: converter.requests > 40, explain=gateway.log)
+    assert_never_mixed_up(gateway)
+    for value in (111, 333):  # with 111, each reply looks like a copy of the one before
+        converter.hr[500] = value
+        gateway.sample("plc/b", value=value, code=GOOD)
+        enough = converter.requests + 20
+        eventually(lambda: converter.requests > enough, explain=gateway.log)
+    assert seen(gateway, "plc/a", "value") == {111}
+    assert seen(gateway, "plc/a", "code") == seen(gateway, "plc/b", "code") == {GOOD}
+
+
+def test_a_sync_read_leaves_a_write_only_register_alone(gateway, converter):
+    reads = set()
+
+    def answer(function, address, count):
+        reads.update((function, address + i) for i in range(count))
+        return bytes([4, 2 * count]) + bytes(2 * count) if function == 4 else converter.proper(function, address, count)
+    converter.answer = answer
+    tags = {"a": 'address = "ir:0"', "out": 'address = "hr:0", writable = true, write = { only = true }'}
+    gateway.run(device(converter.url, tags, max_gap=0))
+    gateway.sample("plc/a", code=GOOD)
+    assert (3, 0) not in reads
 
 
 def test_a_wrong_crc_is_no_reading(gateway, converter):
