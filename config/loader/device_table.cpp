@@ -151,8 +151,8 @@ void add_tags(LoadedPlant& loaded, const Field& table, Files& files, TagReader& 
     auto& devices = loaded.plant.devices;
     auto& tags = loaded.plant.tags;
     DeviceSpec& device = devices.back();
-    const TagDefaults defaults{device.poll, device.max_age,
-                               table["order"].choice<Order>().value_or(Order::abcd), device.packing.max_registers};
+    const TagDefaults defaults{device.poll, device.max_age, table["order"].choice<Order>().value_or(Order::abcd),
+                               device.packing.max_registers};
     device.first_tag = static_cast<TagId>(tags.size());
     UniqueNames names;
     UniqueNames profile_names;
