@@ -15,7 +15,8 @@ from pymodbus_plc import PymodbusPlc
 from support import POLLGATE
 
 RTU_READ = bytes.fromhex("01 03 0000 0001 840A")
-RTU_SYNC_READ = bytes.fromhex("01 03 0000 0002 C40B")  # a unit's first reply may be a copy from the previous run
+RTU_SYNC_READ = bytes.fromhex("01 02 0000 0001 B9CA")  # a unit's first reply may be a copy from the previous run
+RTU_LONGER_READ = bytes.fromhex("01 03 0000 0002 C40B")  # if a poll and a read-back follow each other
 RTU_WRITE = bytes.fromhex("01 06 0000 0007 C808")
 OUTPUT = {"a": 'address = "hr:0", writable = true'}
 
@@ -88,7 +89,7 @@ def test_it_frames_and_sends_rtu(gateway, spy, url):
     spy.run(device(url, OUTPUT, timeout="5s"))
     read_and_write(gateway)
     sent = spy.frames("sent")
-    assert set(sent) == {RTU_READ, RTU_SYNC_READ, RTU_WRITE} and sent.count(RTU_WRITE) == 1
+    assert set(sent) - {RTU_LONGER_READ} == {RTU_READ, RTU_SYNC_READ, RTU_WRITE} and sent.count(RTU_WRITE) == 1
 
 
 def test_it_receives_tcp_and_sends_it_if_it_takes_a_transaction_id(gateway, spy, plc):

@@ -204,7 +204,8 @@ Clash Ledger::clash_with_entries(const SentRequest& request, Bytes start) const 
         // It is the job of a sync read to use up unknown entries, and other sync reads have nothing to lose. But behind
         // a copy, its reply would close nothing.
         const bool is_behind_sync = request.sync && entry.sent.sync && worst.kind != copy;
-        worst.lags = worst.lags || is_behind_sync;
+        // Behind unknown entries, every kind lags.
+        worst.lags = worst.lags || (is_behind_sync && now_ >= replies_until_);
         if (!is_behind_sync && !(request.sync && entry.is_unknown())) worst.add(open, expiry_of(entry));
     }
     return worst;

@@ -51,6 +51,22 @@ TEST_CASE("the first values come at once after a clean restart, and soon after a
     }
 }
 
+TEST_CASE("the sync reads after a crash leave a register that clears its count") {
+    for (const auto kind : every_kind) {
+        CAPTURE(int(kind));
+        Script script(kind);
+        Point& pulses = script.add(0, 0);
+        pulses.clears = true;
+        script.start();
+        script.run_until(5500ms);
+        script.world.crash();
+        pulses.set(9);
+        script.start();
+        script.run_until(8s);
+        CHECK(script.values("t0") == "0 9 0");
+    }
+}
+
 TEST_CASE("a reply to the previous run lands on no tag, after a stop and after a crash") {
     for (const auto kind : {Line::Kind::stamping, Line::Kind::serial}) {
         for (const bool crash : {false, true}) {
