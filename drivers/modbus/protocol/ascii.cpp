@@ -19,6 +19,7 @@ void AsciiFraming::append_request(std::vector<std::uint8_t>& out, const Envelope
     damage_.clear();
     reply_is_damaged_ = false;
     stray_.clear();
+    has_earlier_start_ = !unread().empty();
     request_.assign(1, envelope.unit);
     append_pdu(request_, request);
     append_ascii_frame(out, envelope.unit, Bytes(request_).subspan(1));
@@ -35,6 +36,7 @@ std::optional<Frame> AsciiFraming::take_frame(bool /*overdue*/) {
         const auto size = static_cast<std::size_t>(end - bytes.begin());
         if (begins_frame && end == bytes.end() && size < largest_ascii_frame) break;
         skip(size);
+        has_earlier_start_ = false;
         if (!begins_frame) {
             if (bytes[0] != '\n') count_as_stray(size);
             if (stray_.empty() && bytes[0] != '\n') stray_.assign(bytes.begin(), end);
@@ -78,7 +80,7 @@ std::optional<Frame> AsciiFraming::take_line(Bytes line) {
 
 Reply AsciiFraming::explain_timeout(Duration timeout) const {
     if (!damage_.empty()) return {.fault = Fault::damaged, .cause = damage_};
-    return unread().empty() ? only_stray_bytes(timeout, stray_) : no_reply(timeout, true);
+    return unread().empty() || has_earlier_start_ ? only_stray_bytes(timeout, stray_) : no_reply(timeout, true);
 }
 
 void append_ascii_frame(std::vector<std::uint8_t>& out, std::uint8_t unit, Bytes pdu) {

@@ -32,6 +32,7 @@ private:
     // What came since the latest request, and was no frame.
     std::string damage_;
     std::vector<std::uint8_t> stray_;
+    bool has_earlier_start_ = false;  ///< the unread bytes begin before the request
     bool reply_is_damaged_ = false;
 };
 

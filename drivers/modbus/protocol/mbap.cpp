@@ -32,10 +32,17 @@ bool may_be_frame(Bytes bytes) {
     return bytes.size() <= before_pdu || declared_size(bytes) <= largest_frame || bytes[before_pdu] >= exception_bit;
 }
 
+/// Devices that get its length wrong are mostly off by one.
+bool is_whole_exception(Bytes bytes) {
+    return bytes.size() > shortest_mbap_frame && is_mbap(bytes) && bytes[before_pdu] > exception_bit &&
+           declared_size(bytes) + 1 >= size_by_function(bytes) && declared_size(bytes) <= size_by_function(bytes) + 1;
+}
+
 /// Another frame begins inside the first `size` bytes, and reaches at least to their end.
 bool overlaps_next_frame(Bytes bytes, std::size_t size) {
     for (std::size_t start = 1; start < size; ++start) {
-        if (start + sound_mbap_frame(bytes.subspan(start)) >= size) return true;
+        const Bytes rest = bytes.subspan(start);
+        if (start + (is_whole_exception(rest) ? size_by_function(rest) : sound_mbap_frame(rest)) >= size) return true;
     }
     return false;
 }

@@ -28,6 +28,28 @@ TEST_CASE("the reply to a second master lands on no tag, whenever it asks") {
     }
 }
 
+TEST_CASE("a second master that repeats our requests is not taken for an echo") {
+    for (const auto kind : {Line::Kind::serial, Line::Kind::ascii_serial}) {
+        for (unsigned repeats = 1; repeats <= 4; ++repeats) {
+            INFO("kind ", int(kind), ", ", repeats, " in a row");
+            Script script(kind);
+            script.add(0, 1000).step = 1ms;
+            script.add(500, 222);
+            script.start("max_gap = 0\npoll = '6s'");
+            script.run_until(5500ms);
+            script.other_fault = [&script, repeats, left = repeats](modbus::Bytes pdu) mutable {
+                if (left == 0 || (left == repeats && modbus::word_at(pdu, 1) != 500)) return Injected::none;
+                --left;
+                schedule(steady_now() + 1ms,
+                         [&script, same = Octets(pdu.begin(), pdu.end())] { script.line.overhear(1, same); });
+                return Injected::none;
+            };
+            script.run_until(30s);
+            CHECK(script.values("t500") == "222");
+        }
+    }
+}
+
 TEST_CASE("a second master that asks another unit is named too, and costs no request") {
     Script script(Line::Kind::serial);
     script.add(0, 111);
