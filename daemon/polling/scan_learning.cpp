@@ -16,6 +16,8 @@ void Scan::plan_anew(Instant now) {
     std::set<Span> planned;
     for (const modbus::Block& block : plan().blocks) planned.insert(block.span);
     split_.insert(plan().parted.begin(), plan().parted.end());
+    // A request that is planned again belongs to the passes, since only they can split it.
+    rests_.end_if([&](const Span& span) { return was_split(span) && planned.contains(span); });
     std::erase_if(split_, [&](const Span& span) { return !holes_.splits(span) || planned.contains(span); });
     for (const Span& span : split_) {
         if (rests_.find(span) == nullptr) rests_.begin(span, ReplyAction::split, now);

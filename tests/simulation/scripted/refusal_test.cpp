@@ -1,4 +1,6 @@
 // What refusals, a busy device and noise do to a request and its tags.
+#include <random>
+
 #include <doctest/doctest.h>
 
 #include "drivers/modbus/protocol/rtu.hpp"
@@ -58,6 +60,25 @@ TEST_CASE("a request that was refused once is asked for whole again after a rest
     script.run_until(10500ms);
     CHECK(script.requests() == "0..3 0..3");
     CHECK(script.troubles() == "");
+}
+
+TEST_CASE("a value and its scale factor come back, whatever was refused for a while") {
+    for (unsigned seed = 0; seed < 100; ++seed) {
+        CAPTURE(seed);
+        Script script;
+        script.add(0, 5, "scale_factor = 'hr:3'").scale_factor = 3;
+        script.add(4, 6);
+        script.add(8, 7, "scale_factor = 'hr:11'").scale_factor = 11;
+        script.unit.other_addresses = Unit::Hole::refused;
+        std::minstd_rand random(seed);
+        script.other_fault = [&](modbus::Bytes pdu) {
+            if (steady_now() > beginning + 2min || random() % 5 != 0) return Injected::none;
+            return random() % 2 == 0 ? Injected::lost_request : script.answer_with(refusal(pdu, 2));
+        };
+        script.start("retries = 0");
+        script.run_until(4min);
+        for (TagId tag = 0; tag < 3; ++tag) CHECK(script.code(tag) == Code::good);
+    }
 }
 
 TEST_CASE("a busy device's tags are uncertain, bad after hard_error_after, and good again at once") {
