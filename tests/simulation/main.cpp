@@ -15,9 +15,9 @@ namespace pollgate::simulation {
 namespace {
 
 constexpr const char* usage =
-    R"(Usage: simulation SECONDS              run seeds from a random one on, for that long or until one fails
-       simulation --seeds FIRST LAST   run all these seeds, and count those that fail
-       simulation --trace SEED [RUN]   print every frame, fault and sample of one seed, or of one of its runs
+    R"(Usage: simulation SECONDS                    run seeds from a random one on, for that long or until one fails
+       simulation --seeds FIRST LAST [RUN]   run all these seeds, and count those that fail
+       simulation --trace SEED [RUN]         print every frame, fault and sample of one seed
 )";
 
 struct NamedRun {
@@ -66,12 +66,14 @@ int run(const std::vector<std::string>& arguments) {
     if (arguments.size() == 1 && number(0)) {
         return run_seeds(std::random_device{}(), UINT64_MAX, std::chrono::seconds(*number(0)));
     }
-    if (arguments.size() == 3 && arguments[0] == "--seeds" && number(1) && number(2)) {
-        return run_seeds(*number(1), *number(2), std::nullopt);
+    const bool names_run = !arguments.empty() && std::ranges::count(runs, arguments.back(), &NamedRun::name) > 0;
+    const std::string only = names_run ? arguments.back() : "";
+    const std::size_t count = arguments.size() - (names_run ? 1 : 0);
+    if (count == 3 && arguments[0] == "--seeds" && number(1) && number(2)) {
+        return run_seeds(*number(1), *number(2), std::nullopt, only);
     }
-    const bool names_run = arguments.size() == 3 && std::ranges::count(runs, arguments[2], &NamedRun::name) > 0;
-    tracing = (arguments.size() == 2 || names_run) && arguments[0] == "--trace" && number(1);
-    if (tracing) return run_seeds(*number(1), *number(1), std::nullopt, names_run ? arguments[2] : "");
+    tracing = count == 2 && arguments[0] == "--trace" && number(1);
+    if (tracing) return run_seeds(*number(1), *number(1), std::nullopt, only);
     fmt::print(stderr, usage);
     return 2;
 }
