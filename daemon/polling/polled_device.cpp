@@ -226,8 +226,10 @@ void PolledDevice::tick(ScanGroup& group, std::uint64_t missed) {
     if (group.activity == Activity::idle) return begin_scan(group, Activity::timed_scan);
     group.ticked = steady_now();
     if (group.activity == Activity::timed_scan) ++counters.skipped_scans;
+}
 
-    // The readings of the last scan must not go stale while this one is merely slow.
+/// The readings of the last scan must not go stale while this one is merely slow.
+void PolledDevice::follow_progress(ScanGroup& group) {
     const Duration period = period_so_far(group, group.batch().productive);
     if (group.is_measured() && period > group.kept_period) keep_period(group, period);
 }
@@ -252,6 +254,7 @@ void PolledDevice::submit(ScanGroup& group, Instant due) {
     batch.purpose = member_.failing ? modbus::Batch::Purpose::probe : modbus::Batch::Purpose::scan;
     batch.done = [this, &group] { batch_ended(group); };
     batch.delayed = [this, &group] { report_so_far(group); };
+    batch.progressed = [this, &group] { follow_progress(group); };
     // The engine learns that a guard has failed only when the pass ends, so writes wait for that.
     if (group.is_in_pass() && group.scan.has_guard())
         batch.holds_writes = [&group] { return group.scan.doubts_a_guard(); };
@@ -262,6 +265,7 @@ void PolledDevice::submit(ScanGroup& group, Instant due) {
 void PolledDevice::report_so_far(ScanGroup& group) {
     if (!group.is_in_pass()) return;
     if (const auto when = group.batch().answered) answered(*when);
+    drop_old_replies(group, steady_now());
     group.scan.report_so_far();
     site_.settle();
 }
@@ -284,8 +288,8 @@ void PolledDevice::pass_ended(ScanGroup& group) {
     const bool had_failure = group.scan.batch().failed != nullptr;
     const bool is_measured = group.is_measured();
     const Duration period = period_so_far(group, {});
-    if (is_measured && period > group.kept_period) keep_period(group, period);
     warn_of_overrun(group, now);
+    drop_old_replies(group, now);
     group.scan.report(now);
     report_extras(group);
     const auto next = group.scan.choose_next(now);

@@ -100,6 +100,7 @@ private:
     bool waits_for_guard(const ScanGroup& group) const;
     void follow_guard(ScanGroup& ended);
     void tick(ScanGroup& group, std::uint64_t missed);
+    void follow_progress(ScanGroup& group);
     void begin_scan(ScanGroup& group, Activity activity, Instant due = never);
     void begin(ScanGroup& group, Activity activity, Instant due = never);
     void submit(ScanGroup& group, Instant due = never);
@@ -117,6 +118,7 @@ private:
     void check_gaps(ScanGroup& group);
     void stop_bridging_gaps(ScanGroup& checked);
     bool take_extra(const modbus::ExtraReply& extra);
+    void drop_old_replies(ScanGroup& group, Instant now);
     void report_extras(ScanGroup& group);
 
     // polled_device_outage.cpp

@@ -113,6 +113,24 @@ bool PolledDevice::take_extra(const modbus::ExtraReply& extra) {
     return false;
 }
 
+/// Names the replies that have waited so long for a guard, a companion or the check of a gap that they are of no use.
+void PolledDevice::drop_old_replies(ScanGroup& group, Instant now) {
+    constexpr std::string_view why = "it had to wait too long for other requests";
+    const Scan& scan = group.scan;
+    for (const modbus::Transaction& each : group.scan.batch().transactions) {
+        if (!each.succeeded()) continue;
+        const Span span = span_of(each.request);
+        if (scan.is_too_old(span, now - each.reply.asked) && scan.holds_unreported(span)) {
+            client_->drop(extra_of(each, why));
+        }
+    }
+    for (const modbus::ExtraReply& extra : group.extras) {
+        if (scan.is_too_old(extra.span, now - extra.reply.asked)) {
+            client_->drop({extra.unit, extra.span, extra.reply, why});
+        }
+    }
+}
+
 /// A tag takes one reading at a time, so the engine is settled before each.
 void PolledDevice::report_extras(ScanGroup& group) {
     std::ranges::stable_sort(group.extras, {}, [](const auto& each) { return each.reply.arrived.steady; });

@@ -57,6 +57,8 @@ public:
     bool has_use_for(const Span& span) const;
     /// The pass under way has a reply for some of the span that it has yet to report.
     bool holds_unreported(const Span& span) const;
+    /// A reading of this age would make one of the span's tags bad, so that its value is never shown.
+    bool is_too_old(const Span& span, Duration age) const;
     /// Takes the tags that lie wholly in the span. If they include an input that has changed, the other inputs are
     /// postponed. False if any of the reply is left unused.
     bool report_extra(const Span& span, const modbus::Reply& reply);

@@ -45,12 +45,26 @@ std::vector<std::size_t> Scan::slots_in(const Span& span) const {
     return slots;
 }
 
-bool Scan::has_use_for(const Span& span) const { return !slots_in(span).empty(); }
+bool Scan::has_use_for(const Span& span) const {
+    // A read from before the plan changed may hold tags of other requests too.
+    const auto is_inside = [&](const Place& place) { return span.contains(span_at(place)); };
+    std::size_t inside = 0;
+    for (std::size_t i = 0; i < slots_.size(); ++i) {
+        if (std::ranges::all_of(plan().places_of(i), is_inside)) ++inside;
+    }
+    return inside > 0 && inside == slots_in(span).size();
+}
 
 bool Scan::holds_unreported(const Span& span) const {
     return std::ranges::any_of(slots_in(span), [this](std::size_t i) {
         return (chosen_.empty() || chosen_[i]) && reads_.of_block(plan().places_of(i).front().block).succeeded();
     });
+}
+
+bool Scan::is_too_old(const Span& span, Duration age) const {
+    const Duration beyond_grace = age - device().hard_error_after;
+    const auto is_lost = [&](std::size_t i) { return beyond_grace >= engine_.max_age(slots_[i].tag); };
+    return beyond_grace > 0s && std::ranges::any_of(slots_in(span), is_lost);
 }
 
 bool Scan::report_extra(const Span& span, const modbus::Reply& reply) {

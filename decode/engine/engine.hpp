@@ -66,6 +66,8 @@ public:
 
     /// For a tag without a `max_age` of its own. Until this is called, its reading never gets too old.
     void set_default_max_age(TagId tag, Duration max_age);
+    /// Its own or the default. Zero if it has neither.
+    Duration max_age(TagId tag) const;
 
     /// Publishes each tag that has had no sample yet as bad `waiting`.
     void publish_waiting();

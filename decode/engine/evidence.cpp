@@ -161,6 +161,8 @@ void Engine::unreadable(TagId tag, Code code, std::string cause, Moment now) {
     s.latest_reply = now;
 }
 
+Duration Engine::max_age(TagId tag) const { return state_->evidence[tag].max_age; }
+
 void Engine::set_default_max_age(TagId tag, Duration max_age) {
     State& s = *state_;
     Evidence& known = s.evidence[tag];

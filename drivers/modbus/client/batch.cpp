@@ -57,7 +57,6 @@ void Batch::give_up() {
 
 void Batch::unit_answered(Moment when) {
     if (!answered) answered = when;
-    silences = 0;
     if (purpose == Purpose::probe) purpose = Purpose::scan;
 }
 

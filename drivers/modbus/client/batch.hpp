@@ -68,6 +68,7 @@ struct Batch {
     std::vector<Transaction> transactions;
     std::function<void()> done;
     std::function<void()> delayed;       ///< if set: is told when a fault on the connection has held it up
+    std::function<void()> progressed;    ///< if set: is told when `productive` has grown; it must not submit
     std::function<bool()> holds_writes;  ///< if set: whether writes to its unit must now wait until it has ended
     DeviceCounters* counters = nullptr;
     Purpose purpose = Purpose::scan;

@@ -75,7 +75,7 @@ void Connection::submit(Batch& batch, Instant now, Instant due) {
     if (batch.purpose == Purpose::probe && units_[batch.access.unit_id].next_probe_tests() && test_read_for(batch)) {
         batch.state = Batch::State::testing;
     }
-    if (queue_.empty() && flights_.empty()) working_since_ = now;
+    if (queue_.empty() && flights_.empty()) working_since_ = std::max(working_since_, now);
     queue_.push_back(&batch);
 }
 
@@ -127,8 +127,8 @@ void Connection::opened(Instant now) {
 void Connection::open_failed(const std::string& cause, Moment now) {
     state_ = State::closed;
     news_.notes.push_back({LogLevel::debug, cause});
-    last_trouble_ = working_since_ = now.steady;
-    quiet_until_ = now.steady + backoff_.next();
+    last_trouble_ = now.steady;
+    working_since_ = quiet_until_ = now.steady + backoff_.next();
     const Reply unreachable{.fault = Fault::unreachable, .arrived = now, .cause = cause};
     for (Batch* batch : queue_) {
         if (is_on_the_wire(*batch)) continue;
@@ -242,16 +242,18 @@ Step Connection::check_doubt(Batch& batch, Instant now) {
     const Unit& unit = units_[batch.access.unit_id];
     SentRequest doubted = doubt_->flight.sent;
     doubted.at = now;
-    auto sync = unit.sync_read(doubted, doubt_->flight.transaction->lengths, ledger_, doubt_->syncs == 0);
-    // The reply to a sync read that timed out could pass for that to one of these.
-    constexpr unsigned most_extra_syncs = 2;
-    const bool needs_another =
-        sync && doubt_->syncs < std::min(unit.clash_of_sync(*sync, ledger_).overdue, most_extra_syncs);
-    if (sync) ++doubt_->syncs;
-    doubt_->state = needs_another ? Doubt::State::needs_sync : Doubt::State::waiting;
-    if (unit.ignores_sync_reads())
+    const auto& lengths = doubt_->flight.transaction->lengths;
+    auto sync =
+        doubt_->sync_replies > 0 ? last_.flight.sent : unit.sync_read(doubted, lengths, ledger_, doubt_->syncs == 0);
+    doubt_->state = Doubt::State::waiting;
+    // A unit that is only slow misses sync reads too. At a start there is no time to tell the two apart.
+    if (doubt_->is_first ? unit.ignores_sync_reads() : unit.is_known_to_ignore_sync_reads()) {
         doubt_->flight.deadline = doubt_->arrived.steady + unit.patience(batch.access.timeout);
-    return sync ? send(batch, nullptr, std::move(*sync)) : Step{.until = next_deadline()};
+    }
+    if (!sync) return {.until = next_deadline()};
+    ++doubt_->syncs;
+    sync->at = now;
+    return send(batch, nullptr, std::move(*sync));
 }
 
 Step Connection::send_next(Batch& batch, Instant now) {
@@ -269,10 +271,11 @@ Step Connection::send_next(Batch& batch, Instant now) {
     if (batch.access.max_in_flight > 1) return fill_window(batch, now);
 
     Transaction& transaction = *batch.first_waiting();
+    if (unit.is_known_to_ignore_sync_reads()) ledger_.trust_punctual(batch.access.unit_id);
     auto [request, wait_until] = unit.next_move(batch, transaction, as_planned(batch, transaction, now), ledger_);
     if (!request) {
         batch.not_before =
-            std::min(wait_until, unit.ignores_sync_reads() ? ledger_.wait_out(batch.access.unit_id) : never);
+            std::min(wait_until, unit.is_known_to_ignore_sync_reads() ? ledger_.wait_out(batch.access.unit_id) : never);
         news_.delayed = true;
         return {.until = now};
     }
@@ -298,11 +301,12 @@ Step Connection::send(Batch& batch, Transaction* transaction, SentRequest reques
     if (flights_.empty()) {
         commands_in_a_row_ = batch.purpose == Purpose::command && queue_.size() > 1 ? commands_in_a_row_ + 1 : 0;
     }
-    if (request.number == 0) request.number = ++last_number_;
+    const bool is_first_try = request.number == 0;
+    if (is_first_try) request.number = ++last_number_;
     // What a sync read gives must not count as newer than the reply to the request that it prepares.
     const Transaction* prepared = doubt_ ? doubt_->flight.transaction : batch.first_waiting();
     const bool was_sent = request.sync && prepared != nullptr && prepared->tries.number != 0;
-    request.asked = was_sent ? prepared->tries.first_sent : request.at;
+    if (is_first_try) request.asked = was_sent ? prepared->tries.first_sent : request.at;
     request.id = ++last_id_;
     timeout_ = request.timeout;
     // A converter may overwrite the unit id, as it does the transaction id.

@@ -156,8 +156,10 @@ private:
         Moment arrived;
         std::size_t stray_bytes = 0;  ///< `Framing::stray_bytes` at that time
         bool may_be_copy = false;     ///< then it is used only if the unit answers no sync read
+        bool is_first = false;        ///< the unit's first reading, and no overdue request looks like it
         State state = State::needs_sync;
         unsigned syncs = 0;
+        std::size_t sync_replies = 0;  ///< to the latest sync read, which is sent again while they prove nothing
     };
 
     static constexpr std::string_view not_told_apart = "it could not be told from another request's";
@@ -199,15 +201,16 @@ private:
 
     // connection_outcomes.cpp: what becomes of a request
     Flight land(Flights::iterator place, Moment now);
+    void give_turn(const Batch& batch);
     void accept(const Flight& flight, Bytes pdu, Moment arrived, Instant now);
     void reject(const Flight& flight, Bytes pdu, Moment arrived);
-    void ask_again(const Flight& flight, Bytes pdu, Moment arrived);
     void end_doubt(Instant now);
     void fail_flights(Reply reply, Moment now);
     void conclude(const Flight& flight, const Reply& reply, Instant now);
     void conclude_sync(const Flight& flight, const Reply& reply);
     void note_silence(const Flight& flight, const Reply& reply);
     void note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now);
+    void count_work(const Batch& served, Instant now);
     bool must_reconnect(Fault fault, const Flight& flight);
 
     Endpoint endpoint_;

@@ -101,7 +101,9 @@ void Connection::match_frame(const Frame& frame, Moment now) {
                           !(fits && receipt.request.sync) && !std::ranges::equal(pdu, doubt_->pdu);
     if (is_rival) doubt_->state = Doubt::State::contradicted;
     if (doubt_ && receipt.request.number == doubt_->flight.sent.number) {
-        if (is_rival) pass_on(receipt.request, pdu, {.reply = {.arrived = now}, .why = not_told_apart}, false);
+        if (!std::ranges::equal(pdu, doubt_->pdu)) {
+            pass_on(receipt.request, pdu, {.reply = {.arrived = now}, .why = not_told_apart}, false);
+        }
     } else if (!fits || receipt.request.number != latest.sent.number) {
         take_unawaited(receipt, pdu, now);
     }
@@ -150,22 +152,25 @@ void Connection::answer_flight(Receipt::Kind kind, Bytes pdu, Moment now) {
 
     Unit& unit = units_[flight.sent.unit];
     const Transaction& transaction = *flight.transaction;
-    const bool has_no_sync = unit.ignores_sync_reads() && !unit.sync_read(flight.sent, transaction.lengths, ledger_);
+    const bool has_no_sync =
+        unit.is_known_to_ignore_sync_reads() && !unit.sync_read(flight.sent, transaction.lengths, ledger_);
     if (kind != doubtful && !(kind == repeated && has_no_sync)) return reject(flight, pdu, now);
+    // The refusal of a lengthened read is not worth a proof, since the planned one follows either way.
+    if (pdu[0] >= exception_bit && flight.sent.request != transaction.request) return reject(flight, pdu, now);
     if (!says_the_same(pdu, transaction.request, transaction.reply)) {
         // A sync read would not show it up if the true reply were lost, so the request goes out once more.
-        if (transaction.tries.dropped == 0 && ledger_.looks_overdue(flight.sent, pdu))
-            return ask_again(flight, pdu, now);
+        if (transaction.tries.dropped == 0 && ledger_.looks_overdue(flight.sent, pdu)) return reject(flight, pdu, now);
     } else if (has_no_sync && transaction.reply.arrived.steady > last_trouble_) {
         // Nothing could prove it. As with ids, a frame is used if it changes nothing.
         last_.may_lag = true;
         ledger_.settle(flight.sent, pdu);
         return accept(flight, pdu, now, now.steady);
     }
+    const bool is_first = !unit.was_read() && ledger_.overdue_like(flight.sent.unit, pdu).empty();
+    doubt_ = Doubt{flight, last_.pdu, now, framing_->stray_bytes(), kind == repeated, is_first};
     if (pdu[0] < exception_bit && !is_write(flight.sent.request)) {
         unit.read(span_of(transaction.request), transaction.lengths);
     }
-    doubt_ = Doubt{flight, last_.pdu, now, framing_->stray_bytes(), kind == repeated};
 }
 
 /// Also for a request that was withdrawn.
@@ -180,6 +185,7 @@ void Connection::answer_sync(Receipt::Kind kind, Bytes pdu, Moment now) {
     }
     const std::string_view why = sent.sync ? "it only served to put the replies in order" : "its scan was given up";
     pass_on(sent, pdu, {.reply = {.arrived = now}, .why = why, .level = level}, kind == certain);
+    const std::size_t claims = doubt_ ? ledger_.stalled_like(sent.unit, pdu) : 0;
     // Its own reply may be still to come.
     if (kind == ambiguous) ledger_.timed_out(sent);
     if (doubt_ && doubt_->may_be_copy) doubt_->state = Doubt::State::contradicted;
@@ -187,7 +193,12 @@ void Connection::answer_sync(Receipt::Kind kind, Bytes pdu, Moment now) {
     const Flight flight = land(flights_.begin(), now);
     last_.pdu.assign(pdu.begin(), pdu.end());
     accept(flight, pdu, now, now.steady);
-    if (doubt_ && (kind == certain || doubt_->state != Doubt::State::needs_sync)) end_doubt(now.steady);
+    if (!doubt_) return;
+    // Each request that timed out gives at most one frame, so one more of that shape is a sync read's.
+    constexpr std::size_t most_claims = 2;
+    const bool is_proof = kind == certain || ++doubt_->sync_replies > std::min(claims, most_claims);
+    if (is_proof || doubt_->state == Doubt::State::contradicted) return end_doubt(now.steady);
+    doubt_->state = Doubt::State::needs_sync;
 }
 
 /// For a frame that is not the reply to the request in flight, or need not be.

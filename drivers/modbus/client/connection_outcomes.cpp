@@ -71,6 +71,11 @@ Connection::Flight Connection::land(Flights::iterator place, Moment now) {
     return flight;
 }
 
+void Connection::give_turn(const Batch& batch) {
+    const auto place = std::ranges::find(queue_, &batch);
+    std::rotate(queue_.begin(), place, place + 1);
+}
+
 void Connection::accept(const Flight& flight, Bytes pdu, Moment arrived, Instant now) {
     Reply unused;
     Transaction* transaction = flight.transaction;
@@ -85,10 +90,6 @@ void Connection::accept(const Flight& flight, Bytes pdu, Moment arrived, Instant
 /// The frame may be another request's. A read is sent again, and the outcome of a write stays unknown.
 void Connection::reject(const Flight& flight, Bytes pdu, Moment arrived) {
     ledger_.timed_out(flight.sent);
-    ask_again(flight, pdu, arrived);
-}
-
-void Connection::ask_again(const Flight& flight, Bytes pdu, Moment arrived) {
     Transaction& transaction = *flight.transaction;
     Reply& reply = transaction.reply;
     pass_on(flight.sent, pdu, {.reply = {.arrived = arrived}, .why = not_told_apart}, false);
@@ -100,6 +101,8 @@ void Connection::ask_again(const Flight& flight, Bytes pdu, Moment arrived) {
     if (!is_write(transaction.request) && ++transaction.tries.dropped <= free_drops) {
         transaction.stage = Transaction::Stage::waiting;
         transaction.tries.syncs = 0;
+        // Its true reply may be under way, and must not meet another unit's request.
+        give_turn(*flight.batch);
         return;
     }
     const std::string what = reply.fault == Fault::none ? "a reply came" : reply.cause;
@@ -129,7 +132,6 @@ void Connection::fail_flights(Reply reply, Moment now) {
     reply.round_trip = now.steady - flights_.front().sent.at;
     if (must_reconnect(reply.fault, flights_.front())) state_ = State::closing;
     if (doubt_ && reply.fault == Fault::damaged) doubt_->state = Doubt::State::contradicted;
-    if (frame_format(endpoint_.transport) != FrameFormat::mbap && reply.fault != Fault::exception) framing_->clear();
     while (!flights_.empty()) {
         const Flight flight = land(flights_.begin(), now);
         if (flight.matching != Matching::by_id && (may_be_answered_later(reply) || !is_write(flight.sent.request)))
@@ -161,8 +163,11 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     const bool is_alive = has_answer && reply.arrived.steady >= last_.ended;
     // On a unit that ignores sync reads, waiting for them is part of a healthy scan.
     const bool was_routine = (has_answer ? !is_alive : flight.is_experiment && is_of_other_table(flight.sent.sync)) &&
-                             unit.ignores_sync_reads();
-    if (!was_routine) working_since_ = now;
+                             unit.is_known_to_ignore_sync_reads();
+    if (was_routine && flight.batch != nullptr) count_work(*flight.batch, now);
+    // The short wait for an experiment counts with the next reply, which shows that it was ignored and not lost.
+    const bool was_brief = !has_answer && flight.is_experiment && now < flight.sent.at + flight.sent.timeout;
+    if (was_routine || !was_brief) working_since_ = now;
     if (is_alive) {
         news_.silence_changed = news_.silence_changed || silence() != nullptr;
         silences_ = 0;
@@ -179,6 +184,7 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     Batch* batch = flight.batch;
     if (batch == nullptr) return;
     if (is_alive) failures_[party_of(*batch)] = 0;
+    if (is_alive) batch->silences = 0;
     if (has_answer) batch->unit_answered(reply.arrived);
     if (flight.transaction == nullptr) return;
 
@@ -225,6 +231,9 @@ void Connection::note_silence(const Flight& flight, const Reply& reply) {
     std::uint8_t& failures = failures_[party_of(*flight.batch)];
     if (failures < UINT8_MAX) ++failures;
     flight.batch->queued = now.steady;
+    // Its tags are the oldest now, and those of the other units can still bear two more time-outs.
+    if (flight.batch->purpose == Batch::Purpose::scan && failures < flight.batch->access.retries)
+        give_turn(*flight.batch);
     if (flight.batch->purpose == Batch::Purpose::share) return;
     if (silences_++ == 0) {
         const auto waited = std::chrono::floor<std::chrono::milliseconds>(now.steady - flight.sent.at);
@@ -235,20 +244,31 @@ void Connection::note_silence(const Flight& flight, const Reply& reply) {
 }
 
 /// For a frame from the unit that ends the flight. The time is productive if the frame is the flight's own, and is no
-/// part of a search for holes. It is bounded, since a stalled process is no sign of a slow bus.
+/// part of a search for holes.
 void Connection::note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now) {
     units_[flight.sent.unit].answered(now - flight.sent.at, now);
     // The next request may take a whole time-out.
     const auto is_failing = [this](const Batch* batch) { return failures_[party_of(*batch)] > 0; };
     news_.delayed = news_.delayed || std::ranges::any_of(queue_, is_failing);
-    const Duration worked = now - std::exchange(working_since_, now);
-    if (flight.batch == nullptr || !is_own || flight.batch->silences > 0) return;
-    if (pdu[0] >= exception_bit && !flight.sent.sync) return;
-    const Access& access = flight.batch->access;
-    const Duration counted = std::clamp(worked, Duration{}, access.timeout + gap_for(access) + access.connect_delay);
+    if (flight.batch != nullptr && is_own && (pdu[0] < exception_bit || flight.sent.sync))
+        count_work(*flight.batch, now);
+    working_since_ = now;
+}
+
+/// The time is bounded, since a stalled process is no sign of a slow bus.
+void Connection::count_work(const Batch& served, Instant now) {
+    const auto is_troubled = [&](const Batch& batch) {
+        if (batch.silences == 0 || units_[batch.access.unit_id].is_known_to_ignore_sync_reads()) return false;
+        return &batch != &served || failures_[party_of(batch)] > 0;
+    };
+    if (is_troubled(served)) return;
+    const Access& access = served.access;
+    const Duration worked =
+        std::clamp(now - working_since_, Duration{}, access.timeout + gap_for(access) + access.connect_delay);
     for (Batch* batch : queue_) {
-        const bool is_held_up = failures_[party_of(*batch)] > 0 || batch->silences > 0 || batch->not_before > now;
-        if (!is_held_up) batch->productive += counted;
+        if (failures_[party_of(*batch)] > 0 || is_troubled(*batch) || batch->not_before > now) continue;
+        batch->productive += worked;
+        if (batch->progressed) batch->progressed();
     }
 }
 

@@ -49,6 +49,7 @@ const Ledger::Entry* Ledger::shared_entry(const SentRequest& request) const {
 }
 
 void Ledger::sent(const SentRequest& request) {
+    latest_ = request.number;
     // If the late reply to an earlier try answers this one, its own becomes the late one.
     const auto is_earlier_try = [&](const Overdue& each) {
         return each.number == request.number && each.request == request.request;
@@ -57,7 +58,9 @@ void Ledger::sent(const SentRequest& request) {
     const bool is_retry = earlier != overdue_.end();
     if (is_retry) overdue_.push_back({request, earlier->is_mixed_up});
     const Entry* shared = shared_entry(request);
-    if (shared == nullptr) return entries_.push_back({request, is_retry ? State::repeated : State::open});
+    if (shared == nullptr) {
+        return entries_.push_back({request, is_retry ? State::repeated : State::open, {}, true, is_retry});
+    }
     Entry& entry = entries_[static_cast<std::size_t>(shared - entries_.data())];
     entry.sent = request;
     entry.state = State::repeated;
@@ -107,7 +110,8 @@ Receipt Ledger::received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspec
 
     const bool is_copy = first->state == State::answered;
     const auto is_rival = [&](const Entry& entry) {
-        return fits(entry) && (is_copy || entry.sent.number != first->sent.number);
+        return fits(entry) &&
+               (is_copy || entry.sent.number != first->sent.number || entry.sent.request != first->sent.request);
     };
     const auto rival = std::find_if(first + 1, entries_.end(), is_rival);
     const bool is_claimed = std::ranges::any_of(overdue_, [&](const Overdue& each) {
@@ -124,7 +128,7 @@ Receipt Ledger::received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspec
     // Another master's request may have reached the unit ahead of ours, though it was seen later.
     if (first->is_overheard()) return receipt;
 
-    if (receipt.kind == certain) first->owed = false;
+    if (receipt.kind == certain) discharge(first);
     if (receipt.kind != doubtful || note_doubt(first, pdu, is_claimed)) credit(first, pdu, has_ids);
     return receipt;
 }
@@ -133,13 +137,24 @@ Receipt Ledger::received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspec
 bool Ledger::note_doubt(Entries::iterator entry, Bytes pdu, bool is_claimed) {
     const std::uint8_t unit = entry->sent.unit;
     for (Overdue& each : overdue_) each.is_mixed_up = each.is_mixed_up || may_answer(each, unit, pdu);
-    if (entry + 1 != entries_.end()) return false;
-    // Its own reply may follow. A sync read is sent again instead, unless the frame has no length to go by.
-    if (!entry->sent.sync || (is_claimed && pdu[0] >= exception_bit)) entry->state = State::repeated;
+    if (entry->sent.number != latest_) return false;
+    // Its own reply may follow. But the sync reads after a crash are all doubtful, and have to close their entries.
+    if (!entry->sent.sync || is_claimed) entry->state = State::repeated;
     for (auto passed = entries_.begin(); passed != entry; ++passed) {
         if (passed->sent.unit == unit && passed->is_overheard()) overdue_.push_back({passed->sent});
     }
     return true;
+}
+
+/// The transaction has its reply, so its later tries are owed none either.
+void Ledger::discharge(Entries::iterator entry) {
+    for (auto each = entry; each != entries_.end(); ++each) {
+        if (each->sent.number == entry->sent.number) each->owed = false;
+    }
+    for (Overdue& each : overdue_) {
+        if (each.unit == entry->sent.unit && each.number < entry->sent.number && each.at < entry->sent.asked)
+            each.is_passed = true;
+    }
 }
 
 /// The entry has had its reply, and those before it can give nothing more.
@@ -153,29 +168,46 @@ void Ledger::credit(Entries::iterator entry, Bytes pdu, bool has_ids) {
 }
 
 void Ledger::settle(const SentRequest& request, Bytes pdu) {
-    const auto latest = std::find_if(entries_.rbegin(), entries_.rend(),
-                                     [&](const Entry& entry) { return entry.sent.number == request.number; });
-    if (latest == entries_.rend()) return;
-    const auto own = latest.base() - 1;
-    own->owed = false;
+    const auto own = std::ranges::find_if(
+        entries_, [&](const Entry& entry) { return entry.sent.number == request.number && entry.fits(pdu); });
+    if (own == entries_.end()) return;
+    discharge(own);
     if (!own->late) *own = {own->sent, State::answered, {pdu.begin(), pdu.end()}, false};
     const auto is_passed = [&](const Entry& entry) { return entry.sent.unit == request.unit; };
     entries_.erase(std::remove_if(entries_.begin(), own, is_passed), own);
 }
 
+SentRequest Ledger::as_retry(SentRequest sync) const {
+    for (auto each = entries_.rbegin(); each != entries_.rend(); ++each) {
+        if (each->sent.unit != sync.unit) continue;
+        if (!each->sent.sync) break;
+        if (each->sent.sync != sync.sync || !each->late || !each->sent.head.fits(sync.head.known())) continue;
+        const Instant now = sync.at;
+        sync = each->sent;
+        sync.at = now;
+        break;
+    }
+    return sync;
+}
+
+std::optional<SentRequest> Ledger::answered_read(std::uint8_t unit) const {
+    const auto entry = std::ranges::find_if(entries_, [unit](const Entry& each) { return each.lingers_for(unit); });
+    const bool is_read = entry != entries_.end() && entry->sent.request.function <= Function::read_input_registers;
+    return is_read ? std::optional(entry->sent) : std::nullopt;
+}
+
+void Ledger::trust_punctual(std::uint8_t unit) {
+    for (Entry& entry : entries_) {
+        if (entry.lingers_for(unit) && !entry.late && !entry.reply.empty()) entry.state = State::answered;
+    }
+}
+
 Instant Ledger::wait_out(std::uint8_t unit) {
-    const auto entry = std::ranges::find_if(entries_, [unit](const Entry& each) {
-        return each.sent.unit == unit && each.state == State::repeated && !each.owed;
-    });
+    const auto entry = std::ranges::find_if(entries_, [unit](const Entry& each) { return each.lingers_for(unit); });
     if (entry == entries_.end()) return never;
     const Instant end = entry->sent.at + entry->sent.timeout;
-    if (!entry->late) {
-        entry->state = State::answered;
-    } else if (now_ >= end) {
-        entries_.erase(entry);
-    } else {
-        return end;
-    }
+    if (now_ < end) return end;
+    entries_.erase(entry);
     return now_;
 }
 
@@ -199,7 +231,8 @@ Clash Ledger::clash_with_entries(const SentRequest& request, Bytes start) const 
             if (entry.reply[0] == start[0] && is_alike) worst.add(copy, expiry_of(entry));
             continue;
         }
-        const bool is_own_try = entry.sent.number == request.number && request.number != 0;
+        const bool is_own_try =
+            entry.sent.number == request.number && request.number != 0 && entry.sent.request == request.request;
         if (is_own_try || !entry.sent.head.fits(start) || !entry.is_in_order_with(request.unit, start)) continue;
         // It is the job of a sync read to use up unknown entries, and other sync reads have nothing to lose. But behind
         // a copy, its reply would close nothing.
@@ -217,7 +250,6 @@ Clash Ledger::clash_with(const SentRequest& request, Bytes start) const {
     for (const Overdue& each : overdue_) {
         if ((each.number == request.number && request.number != 0) || !may_answer(each, request.unit, start)) continue;
         worst.add(Clash::Kind::overtaken, each.expires());
-        ++worst.overdue;
     }
     return worst;
 }
@@ -242,6 +274,13 @@ std::vector<SentRequest> Ledger::overdue_like(std::uint8_t unit, Bytes pdu) cons
         if (may_answer(each, unit, pdu)) requests.push_back(each);
     }
     return requests;
+}
+
+std::size_t Ledger::stalled_like(std::uint8_t unit, Bytes pdu) const {
+    const auto is_stalled = [&](const Overdue& each) {
+        return (each.unit == unit || !each.is_passed) && may_answer(each, unit, pdu);
+    };
+    return static_cast<std::size_t>(std::ranges::count_if(overdue_, is_stalled));
 }
 
 bool Ledger::looks_overdue(const SentRequest& request, Bytes pdu) const {

@@ -63,8 +63,7 @@ struct Clash {
 
     Kind kind = Kind::none;
     Instant until;
-    unsigned overdue = 0;  ///< how many late replies could look the same
-    bool lags = false;     ///< it is a sync read, and its reply will be taken for that of an earlier one
+    bool lags = false;  ///< it is a sync read, and its reply will be taken for that of an earlier one
 
     /// Keeps the dearest, and of those the longest.
     void add(Kind other, Instant end) {
@@ -117,8 +116,15 @@ public:
     Receipt received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspect);
     /// A frame that was not certain is taken as the request's own. If no later reply has closed its entry, this does.
     void settle(const SentRequest& request, Bytes pdu);
-    /// For a unit that answers no sync read: closes the entry of a request that was sent several times and has got a
-    /// reply, once the time-out of its last try has passed. Returns when to look at the clashes again.
+    /// If the unit has just missed a sync read of this kind and shape, gives a retry of that one. A new one's reply
+    /// would be taken for the missed one's, and so on for ever.
+    SentRequest as_retry(SentRequest sync) const;
+    /// A read that was sent several times and has got a reply, and whose entry is still open.
+    std::optional<SentRequest> answered_read(std::uint8_t unit) const;
+    /// For a unit that answers no sync read: a question that was asked again and answered on time is over.
+    void trust_punctual(std::uint8_t unit);
+    /// For such a unit too: closes the entry of a request that was sent several times and has got a reply,
+    /// once the time-out of its last try has passed. Returns when to look at the clashes again.
     Instant wait_out(std::uint8_t unit);
     /// For a frame under an earlier transaction id. It leaves the ledger as it is.
     Receipt received_late(std::uint16_t id, std::uint8_t unit, Bytes pdu) const;
@@ -132,6 +138,8 @@ public:
 
     /// The requests that timed out, and whose reply this frame may be.
     std::vector<SentRequest> overdue_like(std::uint8_t unit, Bytes pdu) const;
+    /// How many of those are this unit's own, or may wait in the queue of another that has answered nothing since.
+    std::size_t stalled_like(std::uint8_t unit, Bytes pdu) const;
     /// The frame holds the words that are expected of another request's late reply, and not those of this one's.
     bool looks_overdue(const SentRequest& request, Bytes pdu) const;
     /// A request has timed out or got no frame of its own, and its reply may yet come.
@@ -153,6 +161,8 @@ private:
 
         bool is_unknown() const { return sent.head.size == 0; }
         bool is_overheard() const { return sent.number == 0 && !is_unknown(); }
+        /// It has had its reply, and is open only for that to another try.
+        bool lingers_for(std::uint8_t unit) const { return sent.unit == unit && state == State::repeated && !owed; }
         bool is_in_order_with(std::uint8_t unit, Bytes pdu) const;
         bool fits(Bytes pdu) const;
     };
@@ -160,12 +170,14 @@ private:
     struct Overdue : SentRequest {
         /// Its reply may have been taken for another request's, so a frame like it may be that request's reply.
         bool is_mixed_up = false;
+        bool is_passed = false;            ///< its unit has answered a later request
         std::vector<std::uint16_t> words;  ///< that its transaction got at another try, if any
     };
 
     using Entries = std::vector<Entry>;
 
     bool note_doubt(Entries::iterator entry, Bytes pdu, bool is_claimed);
+    void discharge(Entries::iterator entry);
     void credit(Entries::iterator entry, Bytes pdu, bool has_ids);
     Clash clash_with_entries(const SentRequest& request, Bytes start) const;
     const Entry* shared_entry(const SentRequest& request) const;
@@ -175,6 +187,7 @@ private:
 
     Entries entries_;               ///< oldest first
     std::vector<Overdue> overdue_;  ///< at most the requests of one reply window
+    std::uint64_t latest_ = 0;      ///< the number of the request that was sent last
     Instant now_;
 
     // The legacy.

@@ -64,7 +64,8 @@ Unit::Move Unit::next_move(const Batch& batch, const Transaction& transaction, S
     }
 
     // An exception has no length, so one that could not be told apart would fare the same again.
-    if (transaction.tries.dropped > 0 && transaction.reply.fault == Fault::exception) {
+    if (transaction.tries.dropped > (transaction.tries.too_long ? 1U : 0U) &&
+        transaction.reply.fault == Fault::exception) {
         if (const Clash refusal = ledger.clash_of_exception(best); refusal.kind == open) clash = refusal;
     }
 
@@ -74,6 +75,15 @@ Unit::Move Unit::next_move(const Batch& batch, const Transaction& transaction, S
     if (transaction.tries.syncs < most_syncs) {
         // Even a kind that was ignored is better than waiting.
         if (auto sync = sync_read(best, lengths, ledger, clash.kind == open)) return {std::move(sync)};
+    }
+    // A stalled unit ignores sync reads too. One more try of the read that is in the way tells the two apart.
+    const bool may_be_stalled = ignores_sync_reads() && !is_known_to_ignore_sync_reads();
+    if (clash.kind == open && may_be_stalled && transaction.tries.syncs < most_syncs) {
+        if (auto again = ledger.answered_read(best.unit)) {
+            again->at = best.at;
+            again->sync = Sync::same;
+            return {std::move(again)};
+        }
     }
     return clash.kind == open ? Move{.wait_until = clash.until} : Move{std::move(best)};
 }
@@ -157,13 +167,13 @@ std::optional<SentRequest> Unit::sync_read(const SentRequest& other, const Lengt
         const bool is_unlikely = record.strikes > 0 || (is_untried && may_be_ignored(kind));
         const bool rests = other.at < record.rests_until || (is_untried && record.strikes > 0 && ignores_sync_reads());
         if (record.silences >= (is_unlikely ? 1 : most_strikes) || (rests && !insists)) continue;
-        SentRequest sync = with_read(blank, *span);
+        SentRequest sync = ledger.as_retry(with_read(blank, *span));
         // A unit that has answered nothing else yet is asked for what it should answer.
         const bool greets = kind == Sync::same && slowest_ == 0s && has_missed_sync_read();
         if (greets) return sync;
         if (other.head.fits(sync.head.known()) || sync.head.bytes[1] == 3) continue;
         const Clash clash = clash_of_sync(sync, ledger);
-        const std::tuple cost(clash.kind == copy || clash.lags, record.strikes, is_untried, clash.kind == overtaken);
+        const std::tuple cost(clash.kind == copy || clash.lags, record.strikes, clash.kind == overtaken, is_untried);
         if (clash.kind == open || (best && cost >= least_cost)) continue;
         least_cost = cost;
         best = std::move(sync);
@@ -250,12 +260,16 @@ bool Unit::has_missed_own_tags() const {
         records_, [](const auto& each) { return !may_be_ignored(each.first.first) && each.second.silences > 0; });
 }
 
-bool Unit::ignores_sync_reads() const {
+bool Unit::ignores_sync_reads() const { return has_missed_other_tables(false); }
+
+bool Unit::is_known_to_ignore_sync_reads() const { return has_missed_other_tables(true); }
+
+bool Unit::has_missed_other_tables(bool while_awake) const {
     unsigned ignored = 0;
     for (const auto& [key, record] : records_) {
         if (!is_of_other_table(key.first)) continue;
         if (record.outcome != Record::Outcome::untried) return false;
-        if (record.strikes + record.silences > 0) ++ignored;
+        if (record.strikes > 0 || (record.silences > 0 && !while_awake)) ++ignored;
     }
     return ignored > 1 && !has_missed_own_tags();
 }

@@ -27,8 +27,6 @@ public:
     /// also allows the kinds that the unit has ignored.
     std::optional<SentRequest> sync_read(const SentRequest& other, const Lengths& lengths, const Ledger& ledger,
                                          bool insists = false) const;
-    /// Of the reply that the unit last gave to this kind of sync read.
-    Clash clash_of_sync(const SentRequest& sync, const Ledger& ledger) const;
     /// A sync read that the unit should answer with data, though it did not answer `failed`. `values` are its tags'.
     std::optional<Span> test_read(const std::optional<Span>& failed, const std::vector<Span>& values) const;
     /// Every other probe begins with a test read, since the scan's first request may be one that is never answered.
@@ -37,6 +35,7 @@ public:
 
     void answered(Duration round_trip, Instant now);
     void read(const Span& span, const Lengths& lengths);
+    bool was_read() const { return last_.has_value(); }
     void sync_ended(const SentRequest& sync, const Reply& reply);
     /// Takes the outcome of a transaction's own request. True if it is to be sent again, since its length may be at
     /// fault.
@@ -44,6 +43,8 @@ public:
 
     /// It has ignored every read of another table, of both kinds, so there may be no sync read to be had.
     bool ignores_sync_reads() const;
+    /// It has also answered the request that followed them, so it was not merely stalled.
+    bool is_known_to_ignore_sync_reads() const;
     /// Nothing shows that the unit answers such a request at all, so its silence says little.
     bool is_experiment(const SentRequest& sent, const Transaction* transaction) const;
     /// How long to wait for a reply that is not owed. The ledger still expects it afterwards.
@@ -69,6 +70,9 @@ private:
     std::optional<Span> free_address(Table table, unsigned from) const;
     bool has_missed_sync_read() const;
     bool has_missed_own_tags() const;
+    bool has_missed_other_tables(bool while_awake) const;
+    /// Of the reply that the unit last gave to this kind of sync read.
+    Clash clash_of_sync(const SentRequest& sync, const Ledger& ledger) const;
     Record record_of(Sync kind, Table table) const;
     std::optional<Span> sync_span(Sync kind, const Read& base, bool may_read_base, Instant now) const;
     Move next_write(const Batch& batch, const Transaction& transaction, const SentRequest& write,

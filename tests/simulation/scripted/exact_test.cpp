@@ -27,6 +27,45 @@ TEST_CASE("a device that answers no sync read keeps its values good, also when t
     }
 }
 
+TEST_CASE("a unit that has stalled is not taken for one that answers no sync read") {
+    for (Duration stall = 1100ms; stall < 3900ms; stall += 100ms) {
+        CAPTURE(to_string(stall));
+        Script script(Line::Kind::stamping);
+        script.add(0, 1000).step = 1ms;
+        script.add(500, 222);
+        script.start("max_gap = 0");
+        script.run_until(5500ms);
+        // The reply to the first try answers the retry, whose own reply is far later.
+        script.other_fault = [&script, stall, tries = 0](modbus::Bytes pdu) mutable {
+            script.line.latency = ++tries == 1 ? 1200ms : tries == 2 ? stall * 8 / 10 : 10ms;
+            const bool is_next_read = pdu[0] == 3 && modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 9s;
+            return is_next_read ? Injected::lost_reply : Injected::none;
+        };
+        script.run_until(20s);
+        CHECK(script.values("t500") == "222");
+    }
+}
+
+TEST_CASE("a lost sync read is sent again as a retry, so that a unit with two shapes is not held") {
+    Script script(Line::Kind::serial);
+    script.add(0, 111);
+    script.add(1, 112);
+    script.add(500, 222);
+    script.add(501, 223);
+    answer_only_tags(script.unit);
+    script.start("max_gap = 0\nretries = 2\npoll = '200ms'");
+    script.run_until(5100ms);
+    script.next_fault[0] = Injected::lost_reply;
+    script.other_fault = [lost = false](modbus::Bytes pdu) mutable {
+        const bool is_sync_read = pdu[0] == 3 && modbus::word_at(pdu, 3) == 1;
+        return is_sync_read && !std::exchange(lost, true) ? Injected::lost_reply : Injected::none;
+    };
+    script.run_until(15s);
+    CHECK(script.line.faults == 2);
+    CHECK(script.troubles() == "");
+    CHECK(warnings_with("came too late") == 0);
+}
+
 TEST_CASE("a copy that changes nothing does not push the true reply on to the next tag") {
     for (const auto kind : {Line::Kind::stamping, Line::Kind::serial}) {
         CAPTURE(int(kind));

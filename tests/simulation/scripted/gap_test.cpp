@@ -127,6 +127,18 @@ TEST_CASE("a device that ignores a read of the registers behind a gap is still p
     CHECK(script.requests() == "0..4 0..4");
 }
 
+TEST_CASE("a reading that gets too old while it waits for the check of its gap is named in the log") {
+    Script script;
+    script.add(0, 1);
+    script.add(9, 2);
+    script.add(500, 3);
+    script.next_fault[500] = Injected::lost_reply;
+    script.start("timeout = '5s'\nmax_age = '2s'\nhard_error_after = '2s'");
+    script.run_until(10s);
+    CHECK(warnings_with("hr:0..9 was not used") == 1);
+    CHECK(script.code(0) == Code::good);
+}
+
 TEST_CASE("a gap between bits is not checked") {
     Script script;
     script.unit.points = {{.address = 0, .table = Table::coil}, {.address = 5, .first = 1, .table = Table::coil}};

@@ -158,26 +158,48 @@ TEST_CASE("a copy shifts no value, also where a converter gives it the next requ
     }
 }
 
+TEST_CASE("a reply that another unit's late one has displaced does not land on a third unit") {
+    for (Duration latency = 60ms; latency < 160ms; latency += 2ms) {
+        CAPTURE(to_string(latency));
+        Script script(Line::Kind::stamping);
+        script.line.latency = latency;
+        script.add(0, 111);
+        const std::string keys = "max_gap = 0\nretries = 0\npoll = '100ms'";
+        script.world.start(script.toml(keys) + script.neighbour(2, keys) + script.neighbour(3, keys));
+        script.run_until(5500ms);
+        script.line.inject = [&script, done = false](std::uint8_t unit, modbus::Bytes pdu) mutable {
+            if (unit != 1 || std::exchange(done, true)) return Injected::none;
+            script.line.arrive_late(3990ms, script.unit.serve(pdu));
+            return Injected::lost_request;
+        };
+        script.run_until(15s);
+        CHECK(script.values("u2") + ' ' + script.values("u3") == "2 3");
+    }
+}
+
 TEST_CASE("a copy that is followed by a slow reply shifts no value") {
+    const auto check = [](Line::Kind kind, const std::string& keys, Duration slow) {
+        INFO("kind ", int(kind), ", ", keys, ", after ", to_string(slow));
+        Script script(kind);
+        script.add(0, 111);
+        script.add(500, 222);
+        script.add(1000, 333);
+        script.start(keys);
+        script.run_until(5500ms);
+        script.other_fault = [&script, slow, last = Octets{}](modbus::Bytes pdu) mutable {
+            const bool strikes = pdu[0] == 3 && modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 6500ms;
+            if (strikes) script.line.arrive_late(2ms, last);
+            script.line.latency = strikes ? slow : 10ms;
+            last = script.unit.serve(pdu);
+            return Injected::none;
+        };
+        script.run_until(15s);
+        CHECK(script.values("t0") + ' ' + script.values("t500") + ' ' + script.values("t1000") == "111 222 333");
+        CHECK(script.troubles() == "");
+    };
     for (const auto kind : {Line::Kind::serial, Line::Kind::stamping}) {
         for (const std::string keys : room_or_none) {
-            INFO("kind ", int(kind), ", ", keys);
-            Script script(kind);
-            script.add(0, 111);
-            script.add(500, 222);
-            script.add(1000, 333);
-            script.start(keys);
-            script.run_until(5500ms);
-            script.other_fault = [&script, last = Octets{}](modbus::Bytes pdu) mutable {
-                const bool strikes = modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 6500ms;
-                if (strikes) script.line.arrive_late(2ms, last);
-                script.line.latency = strikes ? 700ms : 10ms;
-                last = script.unit.serve(pdu);
-                return Injected::none;
-            };
-            script.run_until(15s);
-            CHECK(script.values("t0") + ' ' + script.values("t500") + ' ' + script.values("t1000") == "111 222 333");
-            CHECK(script.troubles() == "");
+            for (Duration slow = 20ms; slow < 900ms; slow += 20ms) check(kind, keys, slow);
         }
     }
 }
