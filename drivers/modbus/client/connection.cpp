@@ -166,6 +166,7 @@ Step Connection::next_step(Instant now) {
     const Instant ready =
         std::max({held_until, quiet_until_, session_.hang_up_due, last_heard_ + gap_for(batch.access)});
     if (ready > now) return {.until = std::min(ready, next_deadline())};
+    working_since_ = std::max(working_since_, session_.hang_up_due);
     if (state_ == State::open)
         return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
     state_ = State::opening;

@@ -165,9 +165,9 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     const bool was_routine = (has_answer ? !is_alive : flight.is_experiment && is_of_other_table(flight.sent.sync)) &&
                              unit.is_known_to_ignore_sync_reads();
     if (was_routine && flight.batch != nullptr) count_work(*flight.batch, now);
-    // The short wait for an experiment counts with the next reply, which shows that it was ignored and not lost.
-    const bool was_brief = !has_answer && flight.is_experiment && now < flight.sent.at + flight.sent.timeout;
-    if (was_routine || !was_brief) working_since_ = now;
+    // The short wait for a lengthened read counts with the reply to the planned one, if that comes.
+    const bool was_ignored = reply.fault == Fault::timeout && flight.is_experiment && flight.transaction != nullptr;
+    if (!was_ignored || now >= flight.sent.at + flight.sent.timeout) working_since_ = now;
     if (is_alive) {
         news_.silence_changed = news_.silence_changed || silence() != nullptr;
         silences_ = 0;
