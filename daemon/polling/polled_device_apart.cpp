@@ -100,7 +100,7 @@ bool PolledDevice::take_extra(const modbus::ExtraReply& extra) {
     if (client_ == nullptr || member_.failing) return false;
     for (const auto& [period, group] : groups_) {
         if (!group->scan.has_use_for(extra.span)) continue;
-        if (group->is_in_pass() && group->scan.holds_unreported(extra.span)) {
+        if (group->is_in_pass() && (!group->extras.empty() || group->scan.holds_unreported(extra.span))) {
             if (group->extras.size() == most_waiting) return false;
             group->extras.push_back(extra);
             return true;

@@ -193,7 +193,7 @@ Batch& Connection::choose(Instant now) const {
     // of its time-outs. A command that it has left unanswered too waits for the poll that decides its state.
     const auto handicap = [&](const Batch& batch) {
         if (!has_failed(batch)) return 0;
-        if (batch.purpose == Purpose::command) return batch.silences > 0 ? 2 : 0;
+        if (batch.purpose == Purpose::command) return batch.silences > 0 && failures_[party_of(batch)] > 1 ? 2 : 0;
         return batch.queued >= oldest_healthy ? 1 : 0;
     };
     return **std::ranges::min_element(queue_, {}, [&](const Batch* batch) {
@@ -247,9 +247,16 @@ Step Connection::check_doubt(Batch& batch, Instant now) {
     auto sync =
         doubt_->sync_replies > 0 ? last_.flight.sent : unit.sync_read(doubted, lengths, ledger_, doubt_->syncs == 0);
     doubt_->state = Doubt::State::waiting;
-    // A unit that is only slow misses sync reads too. At a start there is no time to tell the two apart.
+    // A unit that is only slow misses sync reads too. A second try tells the two apart, but a start does not wait for
+    // it.
     if (doubt_->is_first ? unit.ignores_sync_reads() : unit.is_known_to_ignore_sync_reads()) {
         doubt_->flight.deadline = doubt_->arrived.steady + unit.patience(batch.access.timeout);
+    }
+    const bool may_be_stalled = unit.ignores_sync_reads() && !unit.is_known_to_ignore_sync_reads();
+    if (may_be_stalled && (doubt_->is_first ? now >= doubt_->flight.deadline : !sync)) {
+        if (!doubt_->is_first) doubt_->state = Doubt::State::contradicted;
+        end_doubt(now);
+        return {.until = now};
     }
     if (!sync) return {.until = next_deadline()};
     ++doubt_->syncs;

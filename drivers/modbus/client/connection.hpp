@@ -194,6 +194,7 @@ private:
     void answer_flight(Receipt::Kind kind, Bytes pdu, Moment now);
     void take_unawaited(const Receipt& receipt, Bytes pdu, Moment now);
     void overhear(const Frame& frame, Instant now);
+    void note_reply_to_other(std::uint8_t unit, Instant now);
     void refuse_frame(Flight& flight, const Frame& frame, Moment now);
     void refuse_frame(Flight& flight, std::string cause, Moment now);
     void answer_sync(Receipt::Kind kind, Bytes pdu, Moment now);
@@ -209,6 +210,7 @@ private:
     void conclude(const Flight& flight, const Reply& reply, Instant now);
     void conclude_sync(const Flight& flight, const Reply& reply);
     void note_silence(const Flight& flight, const Reply& reply);
+    void end_silence(const Flight& flight);
     void note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now);
     void count_work(const Batch& served, Instant now);
     bool must_reconnect(Fault fault, const Flight& flight);

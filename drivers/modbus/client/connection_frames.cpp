@@ -65,10 +65,14 @@ void Connection::take_other_id(const Frame& frame, Moment now) {
             take_unawaited(ledger_.received_late(id, frame.unit, frame.pdu), frame.pdu, now);
         return;
     }
-    refuse_frame(flights_.front(),
-                 fmt::format("the reply has transaction id {}, not {}; check_transaction_id = false accepts that", id,
-                             flights_.front().sent.id),
-                 now);
+    std::string cause =
+        fmt::format("the reply has transaction id {}, not {}; check_transaction_id = false accepts that", id,
+                    flights_.front().sent.id);
+    // A converter may forward a late reply on the next connection. But the device's ids may also be off by one.
+    const Receipt receipt = ledger_.received_late(id, frame.unit, frame.pdu);
+    if (receipt.kind == spare) return refuse_frame(flights_.front(), std::move(cause), now);
+    flights_.front().misfit = std::move(cause);
+    take_unawaited({late, receipt.request}, frame.pdu, now);
 }
 
 void Connection::match_by_id(Flights::iterator flight, const Frame& frame, Moment now) {
@@ -107,6 +111,9 @@ void Connection::match_frame(const Frame& frame, Moment now) {
     } else if (!fits || receipt.request.number != latest.sent.number) {
         take_unawaited(receipt, pdu, now);
     }
+    if (receipt.kind == spare && receipt.request.number == 0 && receipt.request.head.size > 0) {
+        note_reply_to_other(unit, now.steady);
+    }
     if (fits) return answer_flight(receipt.request.number == latest.sent.number ? receipt.kind : ambiguous, pdu, now);
     if (!frame.transaction && receipt.request.number == 0 && may_be_request(pdu)) overhear(frame, now.steady);
     if (receipt.kind == stray && !repeats_last && !flights_.empty()) refuse_frame(flights_.front(), frame, now);
@@ -124,14 +131,16 @@ void Connection::take_gateway_exception(Bytes pdu, Moment now) {
     fail_flights(std::move(reply), now);
 }
 
-/// The ledger leaves copies to the ids, which a converter may overwrite. So a frame that equals the one before it is
-/// not trusted to change a value. If it changes none it is used, and the true reply may then meet the next request: the
-/// frames of that shape which follow are not trusted to change a steady value either.
+/// The ledger leaves copies to the ids, which a converter may overwrite. So a frame that equals the line's or the
+/// unit's last one is not trusted to change a value. If it changes none it is used, and the true reply may then meet
+/// the next request: the frames of that shape which follow are not trusted to change a steady value either.
 bool Connection::is_suspect(const Flight& flight, Bytes pdu, bool repeats_last) {
     const SentRequest& before = last_.flight.sent;
     const bool is_unchecked = flight.matching != Matching::by_shape || !flight.check_unit;
-    const bool may_be_copy =
-        repeats_last && is_unchecked && (before.unit != flight.sent.unit || before.request != flight.sent.request);
+    const bool repeats_other =
+        repeats_last && (before.unit != flight.sent.unit || before.request != flight.sent.request);
+    const bool repeats_own = units_[flight.sent.unit].gave_to_other(flight.sent.request, pdu);
+    const bool may_be_copy = is_unchecked && (repeats_other || repeats_own);
     const bool follows = last_.may_lag && pdu.size() == last_.pdu.size() && pdu[0] == last_.pdu[0] &&
                          flight.sent.at < last_.ended + units_[before.unit].patience(before.timeout);
     Transaction* transaction = flight.transaction;
@@ -144,13 +153,14 @@ bool Connection::is_suspect(const Flight& flight, Bytes pdu, bool repeats_last) 
 
 /// The frame fits the request in flight.
 void Connection::answer_flight(Receipt::Kind kind, Bytes pdu, Moment now) {
+    Unit& unit = units_[flights_.front().sent.unit];
+    unit.gave(flights_.front().sent.request, pdu);
     note_answer(flights_.front(), pdu, kind != ambiguous, now.steady);
     if (flights_.front().transaction == nullptr) return answer_sync(kind, pdu, now);
     const Flight flight = land(flights_.begin(), now);
     last_.pdu.assign(pdu.begin(), pdu.end());
     if (kind == certain) return accept(flight, pdu, now, now.steady);
 
-    Unit& unit = units_[flight.sent.unit];
     const Transaction& transaction = *flight.transaction;
     const bool has_no_sync =
         unit.is_known_to_ignore_sync_reads() && !unit.sync_read(flight.sent, transaction.lengths, ledger_);
@@ -166,6 +176,7 @@ void Connection::answer_flight(Receipt::Kind kind, Bytes pdu, Moment now) {
         ledger_.settle(flight.sent, pdu);
         return accept(flight, pdu, now, now.steady);
     }
+    end_silence(flight);
     const bool is_first = !unit.was_read() && ledger_.overdue_like(flight.sent.unit, pdu).empty();
     doubt_ = Doubt{flight, last_.pdu, now, framing_->stray_bytes(), kind == repeated, is_first};
     if (pdu[0] < exception_bit && !is_write(flight.sent.request)) {
@@ -231,7 +242,16 @@ void Connection::overhear(const Frame& frame, Instant now) {
                                            to_string(endpoint_), frame.unit)});
     }
     if (!units_.contains(frame.unit)) return;
+    if (units_[frame.unit].is_known_to_ignore_sync_reads()) ledger_.trust_punctual(frame.unit);
     ledger_.overheard({.unit = frame.unit, .head = head_of_reply_to(frame.pdu), .at = now, .timeout = timeout_});
+}
+
+/// A unit that answers another master is awake, and the requests that waited for that reply may go.
+void Connection::note_reply_to_other(std::uint8_t unit, Instant now) {
+    units_[unit].answered({}, now);
+    for (Batch* batch : queue_) {
+        if (batch->access.unit_id == unit) batch->not_before = std::min(batch->not_before, now);
+    }
 }
 
 void Connection::refuse_frame(Flight& flight, const Frame& frame, Moment now) {

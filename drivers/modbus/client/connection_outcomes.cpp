@@ -168,12 +168,8 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     // The short wait for a lengthened read counts with the reply to the planned one, if that comes.
     const bool was_ignored = reply.fault == Fault::timeout && flight.is_experiment && flight.transaction != nullptr;
     if (!was_ignored || now >= flight.sent.at + flight.sent.timeout) working_since_ = now;
-    if (is_alive) {
-        news_.silence_changed = news_.silence_changed || silence() != nullptr;
-        silences_ = 0;
-    } else if (!has_answer) {
-        note_silence(flight, reply);
-    }
+    if (is_alive) end_silence(flight);
+    if (!has_answer) note_silence(flight, reply);
     if (action >= ReplyAction::retry) {
         news_.notes.push_back(
             {LogLevel::debug, fmt::format("{} unit {}: {}: {}", to_string(endpoint_), flight.sent.unit,
@@ -183,7 +179,6 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     if (flight.sent.sync) conclude_sync(flight, reply);
     Batch* batch = flight.batch;
     if (batch == nullptr) return;
-    if (is_alive) failures_[party_of(*batch)] = 0;
     if (is_alive) batch->silences = 0;
     if (has_answer) batch->unit_answered(reply.arrived);
     if (flight.transaction == nullptr) return;
@@ -241,6 +236,12 @@ void Connection::note_silence(const Flight& flight, const Reply& reply) {
     }
     silence_.cause = reply.cause;
     news_.silence_changed = news_.silence_changed || silences_ == 2;
+}
+
+void Connection::end_silence(const Flight& flight) {
+    news_.silence_changed = news_.silence_changed || silence() != nullptr;
+    silences_ = 0;
+    if (flight.batch != nullptr) failures_[party_of(*flight.batch)] = 0;
 }
 
 /// For a frame from the unit that ends the flight. The time is productive if the frame is the flight's own, and is no

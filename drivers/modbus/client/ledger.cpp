@@ -85,8 +85,10 @@ void Ledger::overheard(const SentRequest& request) {
         return entry.sent.unit == request.unit && entry.sent.head.fits(request.head.known());
     };
     const auto since_ours = std::find_if(entries_.rbegin(), entries_.rend(), is_ours).base();
+    const bool is_late =
+        std::any_of(since_ours, entries_.end(), [&](const Entry& entry) { return is_alike(entry) && entry.owed; });
     entries_.erase(std::remove_if(since_ours, entries_.end(), is_alike), entries_.end());
-    entries_.push_back({request, State::repeated});
+    entries_.push_back({request, State::repeated, {}, true, is_late});
 }
 
 const SentRequest* Ledger::find_overdue(std::uint8_t unit, Bytes pdu, std::uint64_t except) const {
@@ -126,7 +128,14 @@ Receipt Ledger::received(std::uint8_t unit, Bytes pdu, bool has_ids, bool suspec
         receipt = {repeated, rival->sent};
     }
     // Another master's request may have reached the unit ahead of ours, though it was seen later.
-    if (first->is_overheard()) return receipt;
+    if (first->is_overheard()) {
+        const auto owed =
+            std::find_if(first, entries_.end(), [&](const Entry& each) { return each.owed && fits(each); });
+        if (receipt.kind != spare || owed == entries_.end()) return receipt;
+        owed->owed = false;
+        owed->reply.assign(pdu.begin(), pdu.end());
+        return receipt;
+    }
 
     if (receipt.kind == certain) discharge(first);
     if (receipt.kind != doubtful || note_doubt(first, pdu, is_claimed)) credit(first, pdu, has_ids);
@@ -192,7 +201,8 @@ SentRequest Ledger::as_retry(SentRequest sync) const {
 
 std::optional<SentRequest> Ledger::answered_read(std::uint8_t unit) const {
     const auto entry = std::ranges::find_if(entries_, [unit](const Entry& each) { return each.lingers_for(unit); });
-    const bool is_read = entry != entries_.end() && entry->sent.request.function <= Function::read_input_registers;
+    const bool is_read = entry != entries_.end() && !entry->is_overheard() &&
+                         entry->sent.request.function <= Function::read_input_registers;
     return is_read ? std::optional(entry->sent) : std::nullopt;
 }
 
@@ -217,7 +227,11 @@ Receipt Ledger::received_late(std::uint16_t id, std::uint8_t unit, Bytes pdu) co
     });
     if (own == overdue_.end()) return {Receipt::Kind::spare};
     const bool alone = now_ >= replies_until_ && find_overdue(unit, pdu, own->number) == nullptr;
-    return {alone ? Receipt::Kind::certain : Receipt::Kind::late, *own};
+    Receipt receipt{alone ? Receipt::Kind::certain : Receipt::Kind::late, *own};
+    // All tries have the time of the first, but this reply must not replace that to a later one.
+    const auto is_later_try = [&](const Overdue& each) { return each.number == own->number && each.at > own->at; };
+    if (std::ranges::any_of(overdue_, is_later_try)) receipt.request.asked -= 1ns;
+    return receipt;
 }
 
 Clash Ledger::clash_with_entries(const SentRequest& request, Bytes start) const {

@@ -215,6 +215,15 @@ void Unit::answered(Duration round_trip, Instant now) {
     silent_tests_ = 0;
 }
 
+void Unit::gave(const Request& request, Bytes pdu) {
+    last_request_ = request;
+    last_pdu_.assign(pdu.begin(), pdu.end());
+}
+
+bool Unit::gave_to_other(const Request& request, Bytes pdu) const {
+    return std::ranges::equal(pdu, last_pdu_) && request != last_request_;
+}
+
 void Unit::read(const Span& span, const Lengths& lengths) {
     if (last_ && (last_->span.table != span.table || last_->span.count != span.count)) earlier_ = last_->span;
     last_ = {span, lengths};

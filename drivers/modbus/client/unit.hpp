@@ -34,6 +34,9 @@ public:
     void scan_begins() { probes_ = 0; }
 
     void answered(Duration round_trip, Instant now);
+    void gave(const Request& request, Bytes pdu);
+    /// The frame equals its last reply, which was to another request.
+    bool gave_to_other(const Request& request, Bytes pdu) const;
     void read(const Span& span, const Lengths& lengths);
     bool was_read() const { return last_.has_value(); }
     void sync_ended(const SentRequest& sync, const Reply& reply);
@@ -79,6 +82,8 @@ private:
                     const Ledger& ledger) const;
 
     TagAddresses tag_addresses_;
+    Request last_request_;  ///< that it answered
+    std::vector<std::uint8_t> last_pdu_;
     std::optional<Read> last_;
     std::optional<Span> earlier_;  ///< the last read of another shape before that
     std::map<std::pair<Sync, Table>, Record> records_;

@@ -21,18 +21,18 @@ public:
                                        function == mask_write_register || function == diagnostics ||
                                        function == write_file_record;
         is_read_ = !is_write(request);
-        state_ = !confirmed_by_copy || always_ || last_read_was_echoed_ ? State::possible : State::not_expected;
+        state_ = !confirmed_by_copy || always_ || since_echo_ < memory ? State::possible : State::not_expected;
     }
 
     /// The next copy of the request is an echo.
     bool is_possible() const { return state_ == State::possible; }
     /// A recent read had no echo, so that copy may also be a second master's request.
-    bool is_surprising() const { return !always_ && echoes_to_prove_ > 0; }
+    bool is_surprising() const { return !always_ && since_no_echo_ < memory; }
     void skipped() { state_ = State::skipped; }
     void reply_came() {
         if (std::exchange(is_read_, false)) {
-            last_read_was_echoed_ = state_ == State::skipped;
-            echoes_to_prove_ = last_read_was_echoed_ ? std::max(echoes_to_prove_ - 1, 0) : proof;
+            since_echo_ = state_ == State::skipped ? 0 : std::min(since_echo_ + 1, memory);
+            since_no_echo_ = state_ == State::skipped ? std::min(since_no_echo_ + 1, memory) : 0;
         }
         state_ = State::not_expected;
     }
@@ -40,13 +40,13 @@ public:
 private:
     enum class State : std::uint8_t { not_expected, possible, skipped };
 
-    /// An adapter echoes every request. Another master does not repeat so many of ours in a row.
-    static constexpr int proof = 4;
+    /// Noise does not damage so many echoes in a row, and another master does not repeat so many of our reads.
+    static constexpr unsigned memory = 4;
 
     bool always_;
-    bool last_read_was_echoed_ = false;
-    int echoes_to_prove_ = 0;
-    bool is_read_ = false;  ///< the latest request
+    unsigned since_echo_ = memory;     ///< reads since one had an echo
+    unsigned since_no_echo_ = memory;  ///< reads since one had none
+    bool is_read_ = false;             ///< the latest request
     State state_ = State::not_expected;
 };
 

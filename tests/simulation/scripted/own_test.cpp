@@ -177,6 +177,41 @@ TEST_CASE("a reply that another unit's late one has displaced does not land on a
     }
 }
 
+TEST_CASE("a copy that comes behind another unit's reply lands on no tag") {
+    for (Duration behind = 12ms; behind < 40ms; behind += 2ms) {
+        CAPTURE(to_string(behind));
+        Script script(Line::Kind::stamping);
+        script.add(0, 111);
+        script.add(500, 222);
+        script.world.start(script.toml() + script.neighbour(2));
+        script.run_until(5500ms);
+        script.other_fault = [&script, behind, done = false](modbus::Bytes pdu) mutable {
+            if (!std::exchange(done, true)) script.line.arrive_late(behind, script.unit.serve(pdu));
+            return Injected::none;
+        };
+        script.run_until(10s);
+        CHECK(script.values("t0") + ' ' + script.values("t500") + ' ' + script.values("u2") == "111 222 2");
+    }
+}
+
+TEST_CASE("a late reply under its own id does not replace the reply to its retry") {
+    for (const bool is_shared : {false, true}) {
+        CAPTURE(is_shared);
+        Script script;
+        script.add(0, 1000).step = 1ms;
+        script.world.start(script.toml("poll = '10s'") + (is_shared ? script.neighbour(2, "poll = '1h'") : ""));
+        script.run_until(5s);
+        script.other_fault = [&script, done = false](modbus::Bytes pdu) mutable {
+            if (std::exchange(done, true)) return Injected::none;
+            script.line.arrive_late(2500ms, script.unit.serve(pdu));
+            return Injected::lost_request;
+        };
+        script.run_until(25s);
+        CHECK(std::ranges::is_sorted(numbers_in(script.values("t0"))));
+        CHECK(warnings_with("hr:0 was not used") == (is_shared ? 1 : 0));
+    }
+}
+
 TEST_CASE("a copy that is followed by a slow reply shifts no value") {
     const auto check = [](Line::Kind kind, const std::string& keys, Duration slow) {
         INFO("kind ", int(kind), ", ", keys, ", after ", to_string(slow));

@@ -50,6 +50,24 @@ TEST_CASE("a second master that repeats our requests is not taken for an echo") 
     }
 }
 
+TEST_CASE("a second master does not stop the polling of a device that answers no sync read") {
+    for (const unsigned tags : {1U, 3U}) {
+        CAPTURE(tags);
+        Script script(Line::Kind::serial);
+        for (unsigned i = 0; i < tags; ++i) script.add(static_cast<std::uint16_t>(500 * i), 111 + i);
+        script.unit.points.push_back({.address = 40, .first = 999});
+        script.unit.other_addresses = script.unit.other_tables = Unit::Hole::silent;
+        script.start();
+        // It asks only while the line is idle.
+        for (Duration when = 5750ms; when < 40s; when += 700ms) {
+            script.run_until(when);
+            script.line.overhear(1, {3, 0, 40, 0, 1});
+        }
+        CHECK(script.values("t0") == "111");
+        CHECK(script.troubles() == "");
+    }
+}
+
 TEST_CASE("a second master that asks another unit is named too, and costs no request") {
     Script script(Line::Kind::serial);
     script.add(0, 111);

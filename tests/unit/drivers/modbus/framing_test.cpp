@@ -349,6 +349,17 @@ TEST_CASE("where the last read had no echo, a copy of our request may be a secon
     }
 }
 
+TEST_CASE("one damaged echo does not make a write's echo pass for its confirmation") {
+    for (const Transport transport : {Transport::serial, Transport::ascii_serial}) {
+        const auto framing = make_framing({transport});
+        const Octets reply = reply_frame(transport, {3, 4, 0, 1, 0, 2});
+        REQUIRE(found(*framing, ask(*framing, two_registers()) + reply) == " 03 04 00 01 00 02;");
+        ask(*framing, two_registers());
+        REQUIRE(found(*framing, reply) == " 03 04 00 01 00 02;");
+        CHECK(found(*framing, ask(*framing, {Function::write_register, 7, 1, {5}})).empty());
+    }
+}
+
 TEST_CASE("a second master's request is found though ours goes out in the middle of it") {
     const Octets theirs = with_crc({1, 3, 0, 7, 0, 2});
     for (std::ptrdiff_t cut = 1; cut < std::ssize(theirs); ++cut) {
