@@ -166,7 +166,11 @@ Step Connection::next_step(Instant now) {
     const Instant ready =
         std::max({held_until, quiet_until_, session_.hang_up_due, last_heard_ + gap_for(batch.access)});
     if (ready > now) return {.until = std::min(ready, next_deadline())};
-    working_since_ = std::max(working_since_, session_.hang_up_due);
+    if (session_.hang_up_due != Instant{}) {
+        // The device has not hung up, so it has no such limit.
+        working_since_ = std::exchange(session_.hang_up_due, {});
+        closes_after_ = 0;
+    }
     if (state_ == State::open)
         return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
     state_ = State::opening;

@@ -198,7 +198,8 @@ void Connection::answer_sync(Receipt::Kind kind, Bytes pdu, Moment now) {
     pass_on(sent, pdu, {.reply = {.arrived = now}, .why = why, .level = level}, kind == certain);
     const std::size_t claims = doubt_ ? ledger_.stalled_like(sent.unit, pdu) : 0;
     // Its own reply may be still to come.
-    if (kind == ambiguous) ledger_.timed_out(sent);
+    const bool is_foreign = kind == doubtful && pdu[0] >= exception_bit && units_[sent.unit].gave_data_to(sent);
+    if (kind == ambiguous || is_foreign) ledger_.timed_out(sent);
     if (doubt_ && doubt_->may_be_copy) doubt_->state = Doubt::State::contradicted;
 
     const Flight flight = land(flights_.begin(), now);

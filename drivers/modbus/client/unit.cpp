@@ -229,6 +229,10 @@ void Unit::read(const Span& span, const Lengths& lengths) {
     last_ = {span, lengths};
 }
 
+bool Unit::gave_data_to(const SentRequest& sync) const {
+    return sync.sync && record_of(*sync.sync, span_of(sync.request).table).outcome == Record::Outcome::data;
+}
+
 void Unit::sync_ended(const SentRequest& sync, const Reply& reply) {
     using enum Record::Outcome;
     const bool has_answer = device_answered(action_for(reply));

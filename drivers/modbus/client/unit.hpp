@@ -39,6 +39,8 @@ public:
     bool gave_to_other(const Request& request, Bytes pdu) const;
     void read(const Span& span, const Lengths& lengths);
     bool was_read() const { return last_.has_value(); }
+    /// It answered the last sync read of this kind with data.
+    bool gave_data_to(const SentRequest& sync) const;
     void sync_ended(const SentRequest& sync, const Reply& reply);
     /// Takes the outcome of a transaction's own request. True if it is to be sent again, since its length may be at
     /// fault.
