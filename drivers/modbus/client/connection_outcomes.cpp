@@ -132,8 +132,7 @@ void Connection::fail_flights(Reply reply, Moment now) {
     reply.round_trip = now.steady - flights_.front().sent.at;
     if (must_reconnect(reply.fault, flights_.front())) state_ = State::closing;
     // The true reply may have been the damaged one, or have gone with the connection.
-    if (doubt_ && (reply.fault == Fault::damaged || reply.fault == Fault::closed))
-        doubt_->state = Doubt::State::contradicted;
+    if (doubt_ && (is_garbled(reply) || reply.fault == Fault::closed)) doubt_->state = Doubt::State::contradicted;
     while (!flights_.empty()) {
         const Flight flight = land(flights_.begin(), now);
         if (flight.matching != Matching::by_id && (may_be_answered_later(reply) || !is_write(flight.sent.request)))

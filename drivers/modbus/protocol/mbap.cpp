@@ -38,11 +38,17 @@ bool is_whole_exception(Bytes bytes) {
            declared_size(bytes) + 1 >= size_by_function(bytes) && declared_size(bytes) <= size_by_function(bytes) + 1;
 }
 
-/// Another frame begins inside the first `size` bytes, and reaches at least to their end.
+std::size_t whole_frame(Bytes bytes) {
+    return is_whole_exception(bytes) ? size_by_function(bytes) : sound_mbap_frame(bytes);
+}
+
+/// Another frame begins inside the first `size` bytes, and reaches at least to their end. Data can look like the start
+/// of a frame, so one that would run into a whole frame behind them does not count.
 bool overlaps_next_frame(Bytes bytes, std::size_t size) {
+    const bool has_next = whole_frame(bytes.subspan(size)) != 0;
     for (std::size_t start = 1; start < size; ++start) {
-        const Bytes rest = bytes.subspan(start);
-        if (start + (is_whole_exception(rest) ? size_by_function(rest) : sound_mbap_frame(rest)) >= size) return true;
+        const std::size_t end = start + whole_frame(bytes.subspan(start));
+        if (end == size || (end > size && !has_next)) return true;
     }
     return false;
 }

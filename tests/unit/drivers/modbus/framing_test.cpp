@@ -84,6 +84,17 @@ TEST_CASE("a Modbus/TCP reply that is cut short is not made up to length by the 
     }
 }
 
+TEST_CASE("data that looks like a header does not spoil a reply with another behind it") {
+    for (std::uint8_t value = 0; value < 8; ++value) {
+        CAPTURE(int(value));
+        MbapFraming framing;
+        ask(framing, two_registers());
+        framing.add(Octets{0, 0x82, 0, 0, 0, 7, 1, 3, 4, 0, 0, 0, value} + Octets{0, 0x83, 0, 0, 0, 5, 1, 3, 2, 0, 9});
+        CHECK(first_bytes(framing.take_frame(false).value_or(Frame{}).pdu) ==
+              first_bytes(Octets{3, 4, 0, 0, 0, value}));
+    }
+}
+
 TEST_CASE("requests are framed for TCP and for RTU") {
     CHECK(framed(MbapFraming(), {0x0102, 9}, two_registers()) == Octets{1, 2, 0, 0, 0, 6, 9, 3, 0, 40, 0, 2});
     CHECK(framed(RtuFraming(false), {}, read_request({Table::holding_register, 0, 10})) ==
