@@ -34,6 +34,7 @@ struct Transaction {
 
     // Kept by the connection.
     Tries tries;
+    std::uint64_t identity = 0;          ///< stays when it is submitted again
     std::uint16_t longest_answered = 0;  ///< the count of its longest lengthened read that got data
     bool is_moving = false;              ///< its words had changed when they were last compared
 

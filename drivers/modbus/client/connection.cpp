@@ -15,6 +15,9 @@ constexpr unsigned most_commands_in_a_row = 8;
 /// A reply under one of so many latest transaction ids is a late or doubled one. Any other id is an error.
 constexpr std::uint16_t most_ids_remembered = 1024;
 
+/// Shared by all connections, since a batch may move to its backup's.
+thread_local std::uint64_t last_identity = 0;
+
 /// The silence that separates RTU frames: 3.5 characters of 11 bits, and at least 1.75 ms.
 Duration frame_gap(const Endpoint& endpoint) {
     constexpr Duration shortest = 1750us;
@@ -37,7 +40,7 @@ SentRequest as_planned(const Batch& batch, const Transaction& transaction, Insta
             .head = head_of_reply(transaction.request),
             .at = now,
             .timeout = batch.access.timeout,
-            .asker = is_anonymous ? nullptr : &transaction};
+            .asker = is_anonymous ? 0 : transaction.identity};
 }
 
 }  // namespace
@@ -70,6 +73,9 @@ void Connection::collect_addresses(std::uint8_t unit_id) {
 
 void Connection::submit(Batch& batch, Instant now, Instant due) {
     batch.rewind();
+    for (Transaction& transaction : batch.transactions) {
+        if (transaction.identity == 0) transaction.identity = ++last_identity;
+    }
     batch.queued = std::min(now, due);
     if (batch.purpose == Purpose::scan) units_[batch.access.unit_id].scan_begins();
     if (batch.purpose == Purpose::probe && units_[batch.access.unit_id].next_probe_tests() && test_read_for(batch)) {

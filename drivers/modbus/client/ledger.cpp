@@ -43,7 +43,7 @@ const Ledger::Entry* Ledger::shared_entry(const SentRequest& request) const {
     const auto last = std::find_if(entries_.rbegin(), entries_.rend(),
                                    [&](const Entry& entry) { return entry.sent.unit == request.unit; });
     if (last == entries_.rend() || last->sent.number == 0 || last->sent.request != request.request) return nullptr;
-    const bool is_settled = (!last->owed && !last->late) || (is_write(request.request) && request.asker != nullptr);
+    const bool is_settled = (!last->owed && !last->late) || (is_write(request.request) && request.asker != 0);
     const bool asked_again = !request.sync && is_settled && last->sent.asker == request.asker;
     return asked_again || last->sent.number == request.number ? &*last : nullptr;
 }

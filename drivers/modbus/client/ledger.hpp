@@ -41,7 +41,7 @@ struct SentRequest {
     std::uint16_t id = 0;
     bool any_unit = false;  ///< a late reply may come under the id of another unit
     std::optional<Sync> sync;
-    const void* asker = nullptr;  ///< an equal request of the same asker is the same question again
+    std::uint64_t asker = 0;  ///< an equal request of the same asker is the same question again
 
     Instant expires() const { return at + reply_window_timeouts * timeout; }
 };

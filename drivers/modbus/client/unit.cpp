@@ -95,7 +95,7 @@ Unit::Move Unit::next_write(const Batch& batch, const Transaction& transaction, 
     if (!last_) {
         // The unit may answer no read at all. A late confirmation of the same write must then do.
         SentRequest repeated = write;
-        repeated.asker = this;
+        repeated.asker = UINT64_MAX;
         return {std::move(repeated)};
     }
     const Clash clash = ledger.clash(write);
