@@ -44,7 +44,10 @@ const Ledger::Entry* Ledger::shared_entry(const SentRequest& request) const {
                                    [&](const Entry& entry) { return entry.sent.unit == request.unit; });
     if (last == entries_.rend() || last->sent.number == 0 || last->sent.request != request.request) return nullptr;
     const bool is_settled = (!last->owed && !last->late) || (is_write(request.request) && request.asker != 0);
-    const bool asked_again = !request.sync && is_settled && last->sent.asker == request.asker;
+    // The copy of a refusal would deny a write that is carried out this time.
+    const bool was_refused = is_write(request.request) && !last->reply.empty() && last->reply[0] >= exception_bit;
+    const bool asked_again =
+        !request.sync && is_settled && (!was_refused || request.asker != 0) && last->sent.asker == request.asker;
     return asked_again || last->sent.number == request.number ? &*last : nullptr;
 }
 

@@ -99,8 +99,9 @@ Unit::Move Unit::next_write(const Batch& batch, const Transaction& transaction, 
         return {std::move(repeated)};
     }
     const Clash clash = ledger.clash(write);
+    const Clash::Kind refusal = ledger.clash_of_exception(write).kind;
     const bool is_clear = clash.kind != Clash::Kind::open && ledger.copy_for(write).empty() &&
-                          ledger.clash_of_exception(write).kind != Clash::Kind::open;
+                          refusal != Clash::Kind::open && refusal != Clash::Kind::copy;
     const bool is_in_question = is_silent_ && batch.purpose == Batch::Purpose::command;
     if ((is_clear && !is_in_question) || batch.silences > 0 || transaction.tries.syncs >= most_syncs) return {write};
     if (auto sync = sync_read(write, {}, ledger)) return {std::move(sync)};

@@ -212,6 +212,27 @@ TEST_CASE("a late reply under its own id does not replace the reply to its retry
     }
 }
 
+TEST_CASE("the copy of a refusal does not deny the same write when it is carried out") {
+    Script script(Line::Kind::serial);
+    script.add(0, 111);
+    const Point& output = script.add(500, 0, "writable = true, write.only = true");
+    script.start();
+    script.run_until(5500ms);
+    script.other_fault = [&script, done = false](modbus::Bytes pdu) mutable {
+        if (std::exchange(done, true)) return Injected::none;
+        script.line.arrive_late(18ms, refusal(pdu, 1));
+        return script.answer_with(refusal(pdu, 1));
+    };
+    std::vector<Outcome> outcomes;
+    for (int i = 0; i < 2; ++i) {
+        script.world.runtime().take_command({Verb::set, "d/t500", std::int64_t{8}},
+                                            [&](const CommandResult& result) { outcomes.push_back(result.outcome); });
+    }
+    script.run_until(7s);
+    CHECK(output.first == 8);
+    CHECK(outcomes == std::vector{Outcome::failed, Outcome::ok});
+}
+
 TEST_CASE("a copy that is followed by a slow reply shifts no value") {
     const auto check = [](Line::Kind kind, const std::string& keys, Duration slow) {
         INFO("kind ", int(kind), ", ", keys, ", after ", to_string(slow));
