@@ -190,16 +190,17 @@ void Ledger::settle(const SentRequest& request, Bytes pdu) {
 }
 
 SentRequest Ledger::as_retry(SentRequest sync) const {
-    for (auto each = entries_.rbegin(); each != entries_.rend(); ++each) {
-        if (each->sent.unit != sync.unit) continue;
-        if (!each->sent.sync) break;
-        if (each->sent.sync != sync.sync || !each->late || !each->sent.head.fits(sync.head.known())) continue;
-        const Instant now = sync.at;
-        sync = each->sent;
-        sync.at = now;
-        break;
-    }
-    return sync;
+    const auto is_other_request = [&](const Entry& entry) { return entry.sent.unit == sync.unit && !entry.sent.sync; };
+    const auto is_missed = [&](const Entry& entry) {
+        return entry.sent.unit == sync.unit && entry.sent.sync == sync.sync && entry.late &&
+               entry.sent.head.fits(sync.head.known());
+    };
+    const auto end = std::find_if(entries_.rbegin(), entries_.rend(), is_other_request);
+    const auto missed = std::find_if(entries_.rbegin(), end, is_missed);
+    if (missed == end) return sync;
+    SentRequest retry = missed->sent;
+    retry.at = sync.at;
+    return retry;
 }
 
 std::optional<SentRequest> Ledger::answered_read(std::uint8_t unit) const {
