@@ -262,8 +262,7 @@ Step Connection::check_doubt(Batch& batch, Instant now) {
     if (doubt_->is_first ? unit.ignores_sync_reads() : unit.is_known_to_ignore_sync_reads()) {
         doubt_->flight.deadline = doubt_->arrived.steady + unit.patience(batch.access.timeout);
     }
-    const bool may_be_stalled = unit.ignores_sync_reads() && !unit.is_known_to_ignore_sync_reads();
-    if (may_be_stalled && (doubt_->is_first ? now >= doubt_->flight.deadline : !sync)) {
+    if (unit.may_be_stalled() && (doubt_->is_first ? now >= doubt_->flight.deadline : !sync)) {
         if (!doubt_->is_first) doubt_->state = Doubt::State::contradicted;
         end_doubt(now);
         return {.until = now};

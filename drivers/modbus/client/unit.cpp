@@ -77,8 +77,7 @@ Unit::Move Unit::next_move(const Batch& batch, const Transaction& transaction, S
         if (auto sync = sync_read(best, lengths, ledger, clash.kind == open)) return {std::move(sync)};
     }
     // A stalled unit ignores sync reads too. One more try of the read that is in the way tells the two apart.
-    const bool may_be_stalled = ignores_sync_reads() && !is_known_to_ignore_sync_reads();
-    if (clash.kind == open && may_be_stalled && transaction.tries.syncs < most_syncs) {
+    if (clash.kind == open && may_be_stalled() && transaction.tries.syncs < most_syncs) {
         if (auto again = ledger.answered_read(best.unit)) {
             again->at = best.at;
             again->sync = Sync::same;

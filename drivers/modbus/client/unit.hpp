@@ -50,6 +50,7 @@ public:
     bool ignores_sync_reads() const;
     /// It has also answered the request that followed them, so it was not merely stalled.
     bool is_known_to_ignore_sync_reads() const;
+    bool may_be_stalled() const { return ignores_sync_reads() && !is_known_to_ignore_sync_reads(); }
     /// Nothing shows that the unit answers such a request at all, so its silence says little.
     bool is_experiment(const SentRequest& sent, const Transaction* transaction) const;
     /// How long to wait for a reply that is not owed. The ledger still expects it afterwards.
