@@ -234,7 +234,7 @@ TEST_CASE("the copy of a refusal does not deny the same write when it is carried
 }
 
 TEST_CASE("a copy that is followed by a slow reply shifts no value") {
-    const auto check = [](Line::Kind kind, const std::string& keys, Duration slow) {
+    const auto check = [](Line::Kind kind, const std::string& keys, Duration slow, bool hits_sync_read) {
         INFO("kind ", int(kind), ", ", keys, ", after ", to_string(slow));
         Script script(kind);
         script.add(0, 111);
@@ -242,8 +242,9 @@ TEST_CASE("a copy that is followed by a slow reply shifts no value") {
         script.add(1000, 333);
         script.start(keys);
         script.run_until(5500ms);
-        script.other_fault = [&script, slow, last = Octets{}](modbus::Bytes pdu) mutable {
-            const bool strikes = pdu[0] == 3 && modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 6500ms;
+        script.other_fault = [&script, slow, hits_sync_read, last = Octets{}](modbus::Bytes pdu) mutable {
+            const bool strikes =
+                (pdu[0] == 3 || hits_sync_read) && modbus::word_at(pdu, 1) == 500 && steady_now() < beginning + 6500ms;
             if (strikes) script.line.arrive_late(2ms, last);
             script.line.latency = strikes ? slow : 10ms;
             last = script.unit.serve(pdu);
@@ -255,7 +256,8 @@ TEST_CASE("a copy that is followed by a slow reply shifts no value") {
     };
     for (const auto kind : {Line::Kind::serial, Line::Kind::stamping}) {
         for (const std::string keys : room_or_none) {
-            for (Duration slow = 20ms; slow < 900ms; slow += 20ms) check(kind, keys, slow);
+            for (Duration slow = 20ms; slow < 900ms; slow += 20ms) check(kind, keys, slow, false);
+            check(kind, keys, 700ms, true);
         }
     }
 }

@@ -67,7 +67,9 @@ Octets ask(Framing& framing, const Request& request, const Envelope& envelope = 
 }  // namespace
 
 TEST_CASE("a Modbus/TCP reply that is cut short is not made up to length by the next") {
-    const Octets first = Octets{0, 1, 0, 0, 0, 23, 1, 3, 20} + Octets(20, 0xAA);
+    Octets first;
+    SUBCASE("a short one") { first = {0, 1, 0, 0, 0, 7, 1, 3, 4, 0xAA, 0xBB, 0xCC, 0xDD}; }
+    SUBCASE("one with room for a frame") { first = Octets{0, 1, 0, 0, 0, 23, 1, 3, 20} + Octets(20, 0xAA); }
     const Octets data{0, 2, 0, 0, 0, 7, 1, 3, 4, 0, 0, 0, 0};
     const Octets exception{0, 2, 0, 0, 0, 3, 1, 0x83, 2};
     const Octets exception_of_wrong_length{0, 2, 0, 0, 0, 4, 1, 0x83, 2};
@@ -75,7 +77,7 @@ TEST_CASE("a Modbus/TCP reply that is cut short is not made up to length by the 
         for (std::ptrdiff_t kept = 1; kept < std::ssize(first); ++kept) {
             CAPTURE(kept);
             MbapFraming framing;
-            ask(framing, read_request({Table::holding_register, 0, 10}));
+            ask(framing, read_request({Table::holding_register, 0, static_cast<std::uint16_t>(first[8] / 2)}));
             REQUIRE(found(framing, {first.begin(), first.begin() + kept}).empty());
             framing.add(second);
             const auto frame = framing.take_frame(false);
