@@ -106,6 +106,7 @@ struct Store::State {
     Loop& loop;
     Spool spool;
     StateFolder folder;  ///< used only by the worker's thread, once the store is constructed
+    PreviousEnd previous_end = PreviousEnd::none;
     Texts saved;
     Texts metadata;
     Texts pending;
@@ -135,6 +136,7 @@ Store::Store(Loop& loop, const std::string& folder) : state_(std::make_unique<St
     for (const auto& text : state.folder.texts()) {
         (text.first.starts_with(metadata_prefix) ? state.metadata : state.saved).insert(text);
     }
+    if (!state.metadata.empty()) state.previous_end = PreviousEnd::stopped;
     state.first_seq = std::max(parse_unsigned(metadata("seq")).value_or(0), microseconds_since_2026());
     state.reserved_seq = state.first_seq + seq_block;
     // The first block of `seq` numbers is reserved on disk before any of them is given out.
@@ -157,6 +159,8 @@ Store::~Store() {
         }
     });
 }
+
+PreviousEnd Store::previous_end() const { return state_->previous_end; }
 
 std::map<std::string, std::string> Store::take_saved() { return std::exchange(state_->saved, {}); }
 

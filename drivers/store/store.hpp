@@ -10,6 +10,10 @@
 
 namespace pollgate {
 
+/// How the run before this one ended. `none` is a first start. With `state_lost`, the file that it left is missing,
+/// empty, corrupt, unreadable or rolled back.
+enum class PreviousEnd : std::uint8_t { none, stopped, crashed, state_lost };
+
 class Store {
 public:
     /// Opens or creates the folder. Throws `std::runtime_error` if another daemon holds it or its format is newer.
@@ -17,6 +21,8 @@ public:
     Store(Loop& loop, const std::string& folder);
     /// Commits what is pending.
     ~Store();
+
+    PreviousEnd previous_end() const;
 
     /// The named texts that were stored when the folder was opened. Moves them out.
     std::map<std::string, std::string> take_saved();
