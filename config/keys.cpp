@@ -26,7 +26,7 @@ const std::map<std::string_view, std::vector<std::string_view>>& config_keys() {
                  "ack_changes", "writable", "write", "failsafe", "device_class", "state_class"}},
         {"tag.status", {"format", "address", "extended", "byte", "good"}},
         {"tag.total", {"of", "per", "on_fault"}},
-        {"tag.valid", {"min", "max"}},
+        {"tag.valid", {"min", "max", "equals"}},
         {"tag.counter", {"max_rate", "confirm", "resets"}},
         {"tag.range", {"raw", "eng"}},
         {"tag.bounds", {"min", "max", "action"}},

@@ -32,7 +32,8 @@ Gateway::Gateway(Loop& loop, Config config)
       runtime_(loop, std::move(config.plant), store_.first_seq(), previous_run::legacy_of(store_.metadata(run_record)),
                [this] { state_saver_.save_next_at_once(); }),
       engine_(runtime_.engine()),
-      state_saver_(engine_, store_),
+      clock_watch_(loop, runtime_, store_),
+      state_saver_(loop, engine_, store_),
       change_log_(loop, engine_),
       history_(loop, engine_, settings_.state_dir) {
     change_log_.show_values(settings_.log.values);
@@ -47,8 +48,8 @@ Gateway::Gateway(Loop& loop, Config config)
 }
 
 void Gateway::gather_sinks() {
-    runtime_.deliver_to(
-        {&state_saver_, publisher_.get(), &change_log_, &history_, web_.get(), control_.get(), shares_.get()});
+    runtime_.deliver_to({&clock_watch_, &state_saver_, publisher_.get(), &change_log_, &history_, web_.get(),
+                         control_.get(), shares_.get()});
 }
 
 CommandHandler Gateway::command_handler() { return std::bind_front(&Runtime::take_command, &runtime_); }

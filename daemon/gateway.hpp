@@ -5,6 +5,7 @@
 #include "daemon/control/report.hpp"
 #include "daemon/control/server.hpp"
 #include "daemon/runtime.hpp"
+#include "daemon/service/clock_watch.hpp"
 #include "daemon/service/state_saver.hpp"
 #include "daemon/share/shares.hpp"
 #include "drivers/http/server.hpp"
@@ -45,6 +46,7 @@ private:
     Store store_;
     Runtime runtime_;
     Engine& engine_;
+    ClockWatch clock_watch_;
     StateSaver state_saver_;
     log::ChangeLog change_log_;
     history::History history_;

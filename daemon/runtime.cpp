@@ -34,7 +34,7 @@ void Runtime::settle() {
     if (stopping_ || std::exchange(settling_, true)) return;
     while (std::exchange(unsettled_, false)) {
         const Changes& changes = engine_.settle(now());
-        if (changes.tags.empty() && changes.devices.empty() && changes.to_save.empty()) continue;
+        if (changes.empty()) continue;
         for (Sink* sink : sinks_) sink->deliver(changes);
     }
     settling_ = false;

@@ -6,6 +6,7 @@
 #include <fmt/core.h>
 
 #include "config/loader/tables.hpp"
+#include "decode/pipeline/validity.hpp"
 #include "decode/registers/codec.hpp"
 
 namespace pollgate::loader {
@@ -42,6 +43,32 @@ Interval read_interval(const Field& table) {
     return interval;
 }
 
+/// The field's value as the tag's registers would give it. Null if they cannot hold it.
+Value read_expected(const Field& field, const Encoding& encoding) {
+    if (encoding.type == DataType::string) {
+        const auto text = field.text();
+        const auto words = text ? field.accept(encode_registers(*text, encoding)) : std::nullopt;
+        return words ? decode_registers(*words, encoding) : Value{};
+    }
+    const auto number = read_exact_number(field);
+    if (!number || encoding.type == DataType::boolean) return {};
+    const auto values = raw_values_of(*number, encoding);
+    if (!values.empty() && !is_null(values.front()) && is_finite(values.front())) return values.front();
+    field.refuse(fmt::format("is not a possible value of the type {}", name(encoding.type)));
+    return {};
+}
+
+void read_valid(const Field& table, Rules& rules) {
+    if (!table["equals"] && rules.kind != Kind::text) {
+        rules.valid = read_interval(table);
+        return;
+    }
+    for (const auto* key : {"min", "max"}) {
+        table[key].forbid(rules.kind == Kind::text ? "does not apply to text" : "cannot be used with equals");
+    }
+    rules.expected = read_expected(table.required("equals"), rules.encoding);
+}
+
 void read_validity(const Field& table, Rules& rules) {
     const auto markers = table["invalid"].items();
     if (markers.size() > most_invalid) table["invalid"].refuse(fmt::format("takes at most {} values", most_invalid));
@@ -62,7 +89,7 @@ void read_validity(const Field& table, Rules& rules) {
         std::ranges::copy_if(values, std::back_inserter(rules.invalid),
                              [](const Value& raw) { return std::isfinite(as_double(raw).value_or(NAN)); });
     }
-    rules.valid = read_interval(table["valid"].table("tag.valid"));
+    read_valid(table["valid"].table("tag.valid"), rules);
 }
 
 std::optional<std::pair<double, double>> read_ends(const Field& field) {

@@ -42,7 +42,7 @@ constexpr auto scopes = std::to_array<Scope>({
     {"time_unit", bit(Kind::time), true, false},
     {"address_off", bit(Kind::quad), true, false},
     {"invalid", numeric | bit(Kind::time), true, false},
-    {"valid", numeric | bit(Kind::time), true, false},
+    {"valid", numeric | bit(Kind::time) | bit(Kind::text), true, false},
     {"invert", bit(Kind::digital), true, false},
     {"scale", numeric, true, false},
     {"offset", numeric, true, false},

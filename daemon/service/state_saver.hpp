@@ -9,7 +9,8 @@ namespace pollgate {
 class StateSaver final : public Sink {
 public:
     /// Restores the stored state of each tag into the engine.
-    StateSaver(Engine& engine, Store& store);
+    StateSaver(Loop& loop, Engine& engine, Store& store);
+    ~StateSaver() override { save_times(); }
 
     /// The next changes are an operator's, and go to disk at once.
     void save_next_at_once() { urgent_ = true; }
@@ -20,9 +21,13 @@ public:
 
 private:
     void restore(const std::vector<bool>& kept);
+    void doubt_totals();
+    void save(TagId tag, Moment now, bool urgent);
+    void save_times();
 
     Engine& engine_;
     Store& store_;
+    Timer timer_;
     bool urgent_ = false;
     /// Saved state whose tag is not in the configuration at present. It stays stored, so a slip in the configuration
     /// costs no total.

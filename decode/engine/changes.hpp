@@ -55,6 +55,13 @@ struct TagChange {
     Limit limit_before = Limit::none;
     std::optional<Alarm> alarm_before;
     bool with_device = false;  ///< it follows from the change of its own device's state, or of a guard's
+    WallTime time;             ///< of the change, which can be later than the reading that the new sample shows
+};
+
+/// Something about a tag that its samples do not show, for the log.
+struct Remark {
+    TagId tag = 0;
+    std::string text;
 };
 
 /// The outcome of one scan, timer or command. Each device and each tag appears at most once, in the order of their ids.
@@ -63,6 +70,10 @@ struct Changes {
     std::vector<DeviceChange> devices;
     std::vector<TagChange> tags;
     std::vector<TagId> to_save;  ///< tags whose lasting state changed
+    std::vector<Remark> remarks;
+    std::chrono::milliseconds clock_step{};  ///< by how much the wall clock was set; all samples are then sent again
+
+    bool empty() const { return devices.empty() && tags.empty() && to_save.empty() && clock_step == 0ms; }
 };
 
 /// How the plant before a reload maps onto the one after it.

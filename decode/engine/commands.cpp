@@ -62,6 +62,8 @@ Refused Engine::command(Verb verb, std::string_view target, const Value& value, 
     const auto tag = find_tag(target);
     if (!tag) return "there is no such tag" + suggestion(target);
     if (auto refused = state_->command_tag(verb, *tag, value, now)) return refused;
+    // What the command has set owes nothing to the time before the start.
+    if (verb == Verb::block || verb == Verb::reset) state_->tags[*tag].downtime = {};
     state_->touch(*tag);
     state_->pending.to_save.push_back(*tag);
     return std::nullopt;
@@ -92,8 +94,9 @@ Refused Engine::State::command_tag(Verb verb, TagId tag, const Value& value, Mom
             if (rules(tag).counter) return accept_next_reading(state, value);
             if (!rules(tag).total) return "the tag is not a total or a counter";
             if (!is_null(value) && as_double(value) != 0) return "reset takes no value: a total starts again from 0";
-            state.total.edit().sum = 0;
-            state.total.edit().since = now.steady;
+            add_up(state.total.edit(), *rules(tag).total, now.steady);
+            pending.remarks.push_back({tag, "the total was reset; it stood at " + describe_total(tag)});
+            reset_total(state.total.edit(), now.steady);
             // The zero must show at once, through any filter or deadband.
             state.pipeline.conditioned.reset();
             state.updates.renewed = true;

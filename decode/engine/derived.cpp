@@ -30,7 +30,13 @@ void Engine::State::recompute(TagId tag) {
     queue(tag);
 }
 
+bool Engine::State::pass_deadband(TagId tag) {
+    return tags[tag].pipeline.held && rules(tag).limits && pass_for_limits(tags[tag], rules(tag), thresholds(tag));
+}
+
+/// The tag has its value for this scan.
 void Engine::State::notify_dependents(TagId tag) {
+    pass_deadband(tag);
     if (!dependencies[tag]) return;
     const OutputValue now = output(tag);
     const Sample& before = tags[tag].published.sample;
@@ -44,7 +50,10 @@ void Engine::State::notify_dependents(TagId tag) {
         if (changed || renewed) queue(follower);
     }
     if (!changed) return;
-    for (const TagId limited : dependencies[tag]->limit_of) touch(limited);
+    for (const TagId limited : dependencies[tag]->limit_of) {
+        touch(limited);
+        if (pass_deadband(limited)) notify_dependents(limited);
+    }
 }
 
 void Engine::State::derive_all(Moment now) {
@@ -59,12 +68,9 @@ void Engine::State::derive_all(Moment now) {
     while (!to_derive.empty()) {
         const TagId tag = to_derive.top().second;
         to_derive.pop();
+        tags[tag].updates.queued = false;
         if (state_of(tag) == DeviceState::off) {
-            if (tags[tag].total->rate != 0) {
-                totalize(tag, now);
-                tags[tag].total.edit().rate = 0;
-                tags[tag].updates.read = false;
-            }
+            if (tags[tag].total->rate) hold_total(tag, now.steady);
             fail(tag, Code::out_of_service, Cause::stopped);
         } else if (rules(tag).formula) {
             compute(tag, now);
@@ -72,7 +78,7 @@ void Engine::State::derive_all(Moment now) {
             totalize(tag, now);
         }
         if (evidence[tag].guarded) guard_derived(tag);
-        if (tags[tag].updates.renewed && tags[tag].pipeline.usable()) evidence[tag].time = now.wall;
+        if (tags[tag].updates.renewed && tags[tag].pipeline.usable()) evidence[tag].arrived = now;
         notify_dependents(tag);
     }
 }
@@ -147,32 +153,6 @@ void Engine::State::evaluate(TagId tag, const Inputs& inputs, Moment now) {
     pipeline.flags.set(Flag::math_error, !std::isfinite(number));
     pipeline.flags.set(Flag::input_forced, inputs.forced);
     tags[tag].updates.renewed = true;
-}
-
-void Engine::State::totalize(TagId tag, Moment now) {
-    const PipelineState& input = tags[dependencies[tag]->inputs.front()].pipeline;
-    if (input.waiting() && tags[tag].pipeline.waiting()) return;
-    Totalizer& total = tags[tag].total.edit();
-    const long double before = total.sum;
-    const Code code = advance_total(total, *rules(tag).total, input, now.steady);
-    if (total.sum != before) pending.to_save.push_back(tag);
-    const auto sum = static_cast<double>(total.sum);
-    if (!std::isfinite(sum)) return fail(tag, Code::bad, Cause::math_error);
-    const QualifiedValue result{tidy(sum), code, code == Code::good ? Cause::none : Cause::input};
-    tags[tag].updates.read = take_result(tags[tag].pipeline, rules(tag), result, now);
-    // Even a sum that was dropped says that the current value is no longer good.
-    if (!is_bad(code)) tags[tag].pipeline.current.lower(code, Cause::input);
-    tags[tag].pipeline.flags.set(Flag::input_forced, input.flags.has(Flag::input_forced));
-    tags[tag].pipeline.disconnected = code == Code::uncertain || code == Code::initial;  // on hold
-}
-
-/// During an outage there are no readings to move a total that goes on from memory.
-Instant Engine::State::total_due(TagId tag) const {
-    const auto& total = rules(tag).total;
-    if (!total || total->on_fault != TotalFault::memory || state_of(tag) == DeviceState::off) return never;
-    const TagId input = dependencies[tag]->inputs.front();
-    if (!tags[input].pipeline.disconnected || tags[tag].total->rate == 0) return never;
-    return tags[tag].total->since + plant->tags[input].poll;
 }
 
 /// A total adds up what was read, whatever its input shows instead.

@@ -11,7 +11,8 @@ Engine::State::State(std::shared_ptr<const Plant> given, std::uint64_t first_seq
       tags(plant->tags.size()),
       evidence(plant->tags.size()),
       seq(std::max<std::uint64_t>(first_seq, 1)),
-      started(now.steady) {
+      started(now.steady),
+      clock{.seen = now} {
     for (TagId tag = 0; tag < tags.size(); ++tag) {
         evidence[tag].max_age = plant->tags[tag].max_age;
         evidence[tag].freezes = rules(tag).frozen_after > 0s;
@@ -57,8 +58,16 @@ bool Engine::has_current_reading(TagId tag) const {
 }
 
 std::optional<WallTime> Engine::last_read(TagId tag) const {
-    const WallTime time = std::max(state_->evidence[tag].time, state_->tags[tag].pipeline.read_at.wall);
-    return time == WallTime{} ? std::nullopt : std::optional(time);
+    const Moment confirmed = state_->evidence[tag].arrived;
+    const Moment read = state_->tags[tag].pipeline.read_at;
+    const Moment latest = read.wall == WallTime{} || confirmed.steady > read.steady ? confirmed : read;
+    return latest.wall == WallTime{} ? std::nullopt : std::optional(state_->stamp(latest));
+}
+
+std::optional<Instant> Engine::guard_read_at(TagId guard) const {
+    const Evidence& known = state_->evidence[guard];
+    if (!known.has_reading() || known.state == ReadingState::outdated) return std::nullopt;
+    return std::max(known.arrived.steady, state_->tags[guard].pipeline.read_at.steady);
 }
 
 std::uint64_t Engine::take_seq() { return state_->seq++; }

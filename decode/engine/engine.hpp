@@ -51,7 +51,7 @@ public:
             when.asked < std::max(known.asked, known.superseded))
             return false;
         known.asked = when.asked;
-        known.time = when.arrived.wall;
+        known.arrived = when.arrived;
         return true;
     }
 
@@ -92,6 +92,13 @@ public:
     std::string save(TagId tag, Moment now) const;
     /// Gives what could not be restored, for the log.
     std::optional<std::string> restore(TagId tag, std::string_view saved, Moment now);
+    /// Whether its text holds a time. It is to be saved now and then, so that a crash leaves a recent one.
+    bool saves_time(TagId tag) const;
+    /// The total may be lower than in the last run, which its next sample will say. Gives its sum, for the log.
+    std::string note_total_fell_back(TagId tag);
+    /// Until the wall clock has reached this time of the last run, samples have the flag `clock_unset`.
+    void expect_clock_from(WallTime time, Moment now);
+    bool is_clock_unset() const;
 
     // Questions, which change nothing.
 
@@ -104,6 +111,8 @@ public:
     GuardState guard_state(DeviceId device) const;
     /// Whether this reading would leave the guard less than good. It changes nothing.
     bool would_lower_guard(TagId guard, Reading reading, Moment arrived) const;
+    /// When the guard's reading arrived. None if it has none, or that is outdated.
+    std::optional<Instant> guard_read_at(TagId guard) const;
     /// Which guard is not good: "the guard inverter/model is bad sensor_failure".
     std::string guard_cause(DeviceId device) const;
     /// The tag's latest sample: bad `waiting` with seq 0 before its first.

@@ -56,8 +56,20 @@ QualityCeiling Engine::State::ceiling(TagId tag, Instant now) const {
     return weigh(evidence[tag], devices[device].status.state, plant->devices[device].hard_error_after, now, doubts);
 }
 
+void Engine::State::watch_standstill(TagId tag, const Value& raw, Instant now) {
+    Standstill& standstill = tags[tag].standstill.edit();
+    std::string text = to_string(raw);
+    if (text == standstill.raw) return;
+    if (standstill.frozen) pending.to_save.push_back(tag);
+    standstill = {std::move(text), now, standstill.frozen && standstill.raw.empty()};
+}
+
 /// Every tag with an address passes through here before it is published or computed from.
 void Engine::State::apply_evidence(TagId tag, Instant now) {
+    hold_totals_if_too_old(tag, now);
+    if (now >= frozen_at(tag) && !std::exchange(tags[tag].standstill.edit().frozen, true)) {
+        pending.to_save.push_back(tag);
+    }
     const auto [code, cause, until] = ceiling(tag, now);
     check_ages_by(plant->tags[tag].device, until);
     if (code != Code::good) hold_below(tag, code, cause);
@@ -112,15 +124,15 @@ bool Engine::read(TagId tag, Reading reading, const ReadTime& when) {
     if (known.wants_repeats && tag + 2 < s.tags.size()) prefetch(s.tags[tag + 2]);
     s.touch(tag);
     state.updates.renewed = true;
-    if (known.freezes && (!state.raw_changed || reading.raw != state.pipeline.reading.raw)) {
-        state.raw_changed.edit() = when.arrived.steady;
-    }
+    s.hold_totals_if_too_old(tag, when.arrived.steady);
+    if (known.freezes) s.watch_standstill(tag, reading.raw, when.arrived.steady);
     state.updates.read = known.guarded && !known.guard
                              ? s.take_guarded_reading(tag, std::move(reading), when.arrived)
                              : take_reading(state.pipeline, s.rules(tag), std::move(reading), when.arrived);
     known.asked = when.asked;
     known.state = ReadingState::latest;
-    if (state.updates.read && !is_bad(state.pipeline.current.code)) known.time = when.arrived.wall;
+    if (state.updates.read && !is_bad(state.pipeline.current.code)) known.arrived = when.arrived;
+    if (known.guard) s.rank_guard(tag);
     s.latest_reply = when.arrived;
     return true;
 }
@@ -158,6 +170,7 @@ void Engine::unreadable(TagId tag, Code code, std::string cause, Moment now) {
     s.fail(tag, code, Cause::refused);
     s.evidence[tag].state = ReadingState::refused;
     s.tags[tag].trouble.edit() = std::move(cause);
+    if (s.evidence[tag].guard) s.rank_guard(tag);
     s.latest_reply = now;
 }
 

@@ -24,7 +24,7 @@ enum class ReadingState : std::uint8_t {
 struct Evidence {
     Instant asked = Instant::min();       ///< when the request for its reading was sent
     Instant superseded = Instant::min();  ///< a reading that was asked for before this is ignored
-    WallTime time;                        ///< of the last reading that gave a value which is not bad
+    Moment arrived;                       ///< of the last reading that gave a value which is not bad
     Duration max_age{};                   ///< zero for no limit
     ReadingState state = ReadingState::none;
     bool wants_repeats = true;        ///< a reading equal to the last would change more than its age

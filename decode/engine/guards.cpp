@@ -16,6 +16,7 @@ void Engine::State::find_guards() {
     for (TagId tag = 0; tag < tags.size(); ++tag) {
         evidence[tag].guard = rules(tag).guard;
         evidence[tag].guarded = guards.contains(plant->tags[tag].device);
+        if (evidence[tag].guard) rank_guard(tag);
     }
 }
 
@@ -26,15 +27,21 @@ Code Engine::State::own_code(TagId guard) const {
     return held ? evidence[guard].guard_code : shown.code;
 }
 
+/// Is called whenever the guard's own quality may have changed.
+void Engine::State::rank_guard(TagId guard) {
+    auto& closed = guards.at(plant->tags[guard].device).closed;
+    closed.erase({Quality::bad, guard});
+    closed.erase({Quality::uncertain, guard});
+    if (const Quality quality = quality_of(own_code(guard)); quality != Quality::good) closed.emplace(quality, guard);
+}
+
 Engine::State::WorstGuard Engine::State::worst_guard(DeviceId device, std::optional<TagId> except) const {
-    WorstGuard worst;
     const auto found = guards.find(device);
-    if (found == guards.end()) return worst;
-    for (const TagId guard : found->second.tags) {
-        const Code code = own_code(guard);
-        if (guard != except && quality_of(code) < quality_of(worst.code)) worst = {guard, code};
+    if (found == guards.end()) return {};
+    for (const auto& [quality, guard] : found->second.closed) {
+        if (guard != except) return {guard, own_code(guard)};
     }
-    return worst;
+    return {};
 }
 
 /// A reading that may come from another kind of device must leave no trace: in a filter, as the last usable value, or
@@ -70,6 +77,7 @@ void Engine::State::weigh_guards(Instant now) {
         const Code code = own_code(tag);
         const bool aged = tags[tag].pipeline.current.cause == Cause::guard && quality_of(own.code) < quality_of(code);
         evidence[tag].guard_code = aged ? own.code : code;
+        rank_guard(tag);
         concerned.push_back(device);
     }
     for (const DeviceId device : concerned) {
@@ -114,13 +122,11 @@ std::string Engine::State::guard_cause(DeviceId device) const {
 
 GuardState Engine::guard_state(DeviceId device) const {
     const State& s = *state_;
-    const auto found = s.guards.find(device);
-    if (found == s.guards.end()) return GuardState::good;
-    const bool unread = std::ranges::any_of(found->second.tags, [&s](TagId guard) {
-        return s.evidence[guard].state == ReadingState::none || s.evidence[guard].state == ReadingState::outdated;
-    });
     const auto worst = s.worst_guard(device).tag;
     if (!worst) return GuardState::good;
+    const bool unread = std::ranges::any_of(s.guards.at(device).tags, [&s](TagId guard) {
+        return s.evidence[guard].state == ReadingState::none || s.evidence[guard].state == ReadingState::outdated;
+    });
     if (unread) return GuardState::unread;
     return s.tags[*worst].pipeline.current.cause == Cause::too_old ? GuardState::too_old : GuardState::not_good;
 }

@@ -38,11 +38,18 @@ Reload match(const Directory& before, const Directory& after) {
 
 }  // namespace
 
-void Engine::State::inherit_tag(TagId tag, State& old_state, TagId old_id, bool kept) {
+void Engine::State::inherit_tag(TagId tag, State& old_state, TagId old_id, bool kept, Instant now) {
     Tag& old = old_state.tags[old_id];
     if (!kept) {
         // So that the first new sample says what became of the alarm.
         tags[tag].published.sample.alarm = old.published.sample.alarm;
+        tags[tag].downtime = std::move(old.downtime);
+        if (rules(tag).total && old_state.rules(old_id).total) {
+            add_up(old.total.edit(), *old_state.rules(old_id).total, now);
+            tags[tag].total = std::move(old.total);
+        }
+        const bool same_source = source_of(*plant, tag) == source_of(*old_state.plant, old_id);
+        if (evidence[tag].freezes && same_source) tags[tag].standstill = std::move(old.standstill);
         return;
     }
     tags[tag] = std::move(old);
@@ -69,11 +76,13 @@ Reload Engine::reload(std::shared_ptr<const Plant> plant, Moment now) {
     const auto old = std::exchange(state_, std::make_unique<State>(std::move(plant), state_->seq, now));
     State& s = *state_;
     s.started = old->started;
+    s.clock = old->clock;
     Reload map = match(old->directory, s.directory);
     map.before = old->plant;
 
     for (TagId tag = 0; tag < s.tags.size(); ++tag) {
-        if (map.old_tag[tag]) s.inherit_tag(tag, *old, *map.old_tag[tag], map.tag_kept[tag]);
+        if (map.old_tag[tag]) s.inherit_tag(tag, *old, *map.old_tag[tag], map.tag_kept[tag], now.steady);
+        s.tags[tag].clock_unset = s.clock.unset;
     }
     for (DeviceId device = 0; device < s.devices.size(); ++device) {
         if (map.old_device[device]) {
@@ -91,10 +100,10 @@ Reload Engine::reload(std::shared_ptr<const Plant> plant, Moment now) {
     for (TagId tag = 0; tag < s.tags.size(); ++tag) {
         if (!map.tag_kept[tag]) s.follow_device(tag);
         s.evidence[tag].wants_repeats = s.wants_repeats(tag);
-        if (!map.tag_kept[tag] || !s.rules(tag).total) continue;
+        if (!s.tags[tag].total->rate) continue;
         // An input that is now on another connection may stay unread for long, which is no time to add.
         const TagId input = s.dependencies[tag]->inputs.front();
-        if (map.device_kept[s.plant->tags[input].device]) continue;
+        if (map.tag_kept[tag] && map.device_kept[s.plant->tags[input].device]) continue;
         advance_total(s.tags[tag].total.edit(), *s.rules(tag).total, s.tags[input].pipeline, now.steady);
     }
     return map;

@@ -60,6 +60,7 @@ void append_what_applies(std::string& out, const Sample& sample, const Rules& ru
     }
     if (sample.limit != Limit::none) append_word(out, R"(,"limit":")", name(sample.limit));
     if (sample.flags.any()) append_flags(out, sample.flags);
+    if (sample.missed > 0ms) append_real(out += R"(,"missed":)", seconds(sample.missed));
     if (sample.alarm) append_alarm(out, *sample.alarm);
     if (sample.status) append_status(out, *sample.status);
 }

@@ -2,12 +2,16 @@
 //   total: the sum       force: the value       default: true       unacked, active: lists of alarm types
 //   blocked: true, or the time when the block ends       unacked_value: true
 //   counter: its last accepted value       counter_time: when that was read       counter_of: see `counted_quantity`
+//   total_time: until when the total is complete       missed: the seconds before that which it does not cover
+//   frozen: the raw value that stands still, as text       source: see `source_of`
+//   saved: when this was written, by the same clock as the other times       clock_unset: true if that was behind
 // Users' state folders hold this format, so a member may be added but never changed.
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
 
+#include "decode/base/elapsed.hpp"
 #include "decode/base/json.hpp"
 #include "decode/engine/state.hpp"
 #include "decode/model/json_input.hpp"
@@ -41,43 +45,68 @@ bool restore_alarms(bool AlarmState::* flag, const Json* list, TagState& tag, co
     return found == list->items.size();
 }
 
+std::string formula_text(const Formula& formula) {
+    std::string text = formula.expression;
+    for (const auto& [variable, input] : formula.inputs) text += fmt::format(" {}={}", variable, input);
+    return text;
+}
+
 /// What a counter counts, and in which unit. Once this changes, its stored value says nothing about its readings.
 std::string counted_quantity(const TagSpec& tag) {
     const Rules& rules = *tag.rules;
     const Encoding& encoding = rules.encoding;
-    if (rules.formula) {
-        std::string text = rules.formula->expression;
-        for (const auto& [variable, input] : rules.formula->inputs) text += fmt::format(" {}={}", variable, input);
-        return text;
-    }
+    if (rules.formula) return formula_text(*rules.formula);
     const Linear line = rules.linear.value_or(Linear{});
     return fmt::format("{} {} {} {} {} {} {} {} {} {}", address_text(tag), name(encoding.type), name(encoding.order),
                        register_count(encoding), value_mask(encoding), line.raw_zero, line.rise / line.run, line.offset,
                        rules.scale_factor ? to_string(*rules.scale_factor) : "-", fmt::join(rules.polynomial, ","));
 }
 
-void save_counter(JsonObject& saved, const CounterState::Level& accepted, const TagSpec& tag, Moment now) {
-    if (is_null(accepted.value)) return;
-    saved.json("counter", to_string(accepted.value)).text("counter_of", counted_quantity(tag));
-    if (!accepted.at) return;
-    const auto age = std::chrono::ceil<std::chrono::milliseconds>(now.steady - *accepted.at);
-    saved.text("counter_time", to_string(now.wall - age));
+std::string saved_time(Instant instant, Moment now) {
+    return to_string(now.wall + std::chrono::round<std::chrono::milliseconds>(instant - now.steady));
 }
 
+/// Turns saved times back into instants. The time since they were saved counts only as far as both clocks vouch for it,
+/// so a clock that is or was behind makes no duration longer.
+class SavedTimes {
+public:
+    SavedTimes(const Json& json, Moment now) : json_(json), now_(now) {
+        const WallTime saved = time("saved").value_or(time("counter_time").value_or(now.wall));
+        const bool was_unset = json.find("clock_unset") != nullptr;
+        if (!was_unset && now.wall < saved) open_ = {saved, now};
+        if (was_unset || now.wall < saved) now_.wall = saved;
+    }
+
+    std::optional<Instant> operator[](std::string_view key) const {
+        const auto saved = time(key);
+        if (!saved) return std::nullopt;
+        return now_.steady + elapsed_between(now_.wall, *saved) - elapsed_between(*saved, now_.wall);
+    }
+
+    const std::optional<OpenDowntime>& open_downtime() const { return open_; }
+
+private:
+    std::optional<WallTime> time(std::string_view key) const { return parse_time(json_.text(key)); }
+
+    const Json& json_;
+    Moment now_;
+    std::optional<OpenDowntime> open_;
+};
+
 /// False if the tag no longer counts the same.
-bool restore_counter(const Json& saved, PipelineState& pipeline, Evidence& evidence, const TagSpec& tag, Moment now) {
-    if (is_null(saved["counter"])) return true;
+bool restore_counter(const Json& saved, PipelineState& pipeline, const TagSpec& tag, Instant read_at) {
     if (!tag.rules->counter || saved.text("counter_of") != counted_quantity(tag)) return false;
     const auto value = as_kind(saved["counter"], tag.rules->kind);
-    if (!value) return false;
-    CounterState::Level& accepted = pipeline.counter.edit().accepted;
-    accepted = {*value};
-    const auto time = parse_time(saved.text("counter_time"));
-    evidence.time = time.value_or(now.wall);
-    if (time && *time <= now.wall && now.wall - *time < std::chrono::years(10)) {
-        accepted.at = now.steady - (now.wall - *time);
-    }
-    return true;
+    if (value) pipeline.counter.edit().accepted = {*value, read_at};
+    return bool{value};
+}
+
+void restore_total(const Json& saved, Totalizer& total, Instant counted_until) {
+    constexpr double longest = 100 * 366 * 86400.0;
+    total.sum = as_double(saved["total"]).value_or(0);
+    const std::chrono::duration<double> missed(std::clamp(as_double(saved["missed"]).value_or(0), 0.0, longest));
+    total.missed = std::chrono::round<std::chrono::milliseconds>(missed);
+    total.since = counted_until;
 }
 
 /// Notes which alarm subscribers last heard of, even if it is no longer configured.
@@ -98,20 +127,58 @@ void recall_alarm(const Json& saved, TagState& tag, const Rules& rules) {
 
 }  // namespace
 
+std::string source_of(const Plant& plant, TagId tag) {
+    const TagSpec& spec = plant.tags[tag];
+    const Rules& rules = *spec.rules;
+    if (rules.formula) return "the expression " + formula_text(*rules.formula);
+    if (rules.total) return "the total of " + rules.total->of;
+    const Access& access = plant.devices[spec.device].access;
+    return fmt::format("{} ({}) of unit {} at {}", address_text(spec), name(rules.encoding.type), access.unit_id,
+                       to_string(access.url));
+}
+
+/// Once the clock has been set, it shows for how long the daemon was down.
+void Engine::State::make_up_downtime(TagId tag) {
+    Tag& state = tags[tag];
+    const auto [saved, restored] = *state.downtime;
+    const Duration downtime = elapsed_between(saved, stamp(restored));
+    if (downtime == 0s) return;
+    state.downtime = {};
+    if (state.total->since) state.total.edit().missed += downtime;
+    if (state.alarms->blocked_until.value_or(never) != never) *state.alarms.edit().blocked_until -= downtime;
+    if (state.pipeline.counter && state.pipeline.counter->accepted.at <= restored.steady) {
+        state.pipeline.counter.edit().accepted.at -= downtime;
+    }
+}
+
+bool Engine::saves_time(TagId tag) const {
+    const State::Tag& state = state_->tags[tag];
+    const auto& counter = state_->rules(tag).counter;
+    return state.total->since || state.alarms->blocked_until.value_or(never) != never ||
+           (counter && counter->max_rate && !is_null(state.pipeline.counter->accepted.value));
+}
+
 std::string Engine::save(TagId tag, Moment now) const {
     const State::Tag& state = state_->tags[tag];
     const Rules& rules = state_->rules(tag);
     std::string out;
     JsonObject saved(out);
-    if (state.total->sum != 0) saved.json("total", to_string(Value{static_cast<double>(state.total->sum)}));
+    if (const Totalizer& total = *state.total; total.since) {
+        saved.number("total", static_cast<double>(total.sum)).text("total_time", saved_time(*total.since, now));
+        if (total.missed > 0s) saved.number("missed", seconds(total.missed));
+    }
     if (state.operator_override->mode == Override::Mode::forced)
         saved.json("force", to_string(state.operator_override->forced));
     if (state.operator_override->mode == Override::Mode::use_default) saved.json("default", "true");
     if (const auto until = state.alarms->blocked_until; until == never) {
         saved.json("blocked", "true");
     } else if (until) {
-        saved.json("blocked",
-                   to_string(Value{now.wall + std::chrono::ceil<std::chrono::milliseconds>(*until - now.steady)}));
+        saved.text("blocked", saved_time(*until, now));
+    }
+    if (state.standstill->frozen) saved.json("frozen", json_string(state.standstill->raw));
+    if (state.operator_override->mode != Override::Mode::none || state.alarms->blocked_until ||
+        state.standstill->frozen) {
+        saved.text("source", source_of(plant(), tag));
     }
     if (rules.alarm) {
         const auto unacked = alarms_where(&AlarmState::unacked, *state.alarms, *rules.alarm);
@@ -120,7 +187,14 @@ std::string Engine::save(TagId tag, Moment now) const {
         const auto active = alarms_where(&AlarmState::active, *state.alarms, *rules.alarm);
         if (!active.empty()) saved.json("active", active);
     }
-    save_counter(saved, state.pipeline.counter->accepted, plant().tags[tag], now);
+    if (const auto& [value, at] = state.pipeline.counter->accepted; !is_null(value)) {
+        saved.json("counter", to_string(value)).text("counter_of", counted_quantity(plant().tags[tag]));
+        saved.text("counter_time", saved_time(at, now));
+    }
+    if (saves_time(tag)) {
+        saved.text("saved", to_string(now.wall));
+        if (is_clock_unset()) saved.json("clock_unset", "true");
+    }
     if (state.unacked_value) saved.json("unacked_value", "true");
     saved.close();
     return out == "{}" ? "" : out;
@@ -134,40 +208,52 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
     std::string lost;
     const auto lose = [&lost](const std::string& what) { lost += (lost.empty() ? "" : "; ") + what; };
 
-    if (const auto sum = as_double((*json)["total"]); sum && rules.total) {
-        state.total.edit().sum = *sum;
-    } else if (sum) {
+    const SavedTimes times(*json, now);
+    if (times.open_downtime()) state.downtime.edit() = *times.open_downtime();
+
+    const auto sum = as_double((*json)["total"]);
+    // A total that a reload has carried over is newer than its text.
+    if (sum && rules.total && !state.total->since) {
+        restore_total(*json, state.total.edit(), times["total_time"].value_or(now.steady));
+    } else if (sum.value_or(0) != 0 && !rules.total) {
         lose("its total of " + to_string((*json)["total"]) + " is dropped, since it is no longer a total");
     }
-    if (!restore_counter(*json, state.pipeline, state_->evidence[tag], plant().tags[tag], now)) {
-        lose("its last accepted reading of " + to_string((*json)["counter"]) +
-             " is dropped, since it is no longer the same counter");
+    if (!is_null((*json)["counter"])) {
+        const Instant read_at = times["counter_time"].value_or(now.steady);
+        if (restore_counter(*json, state.pipeline, plant().tags[tag], read_at)) {
+            state_->evidence[tag].arrived = {read_at, parse_time(json->text("counter_time")).value_or(now.wall)};
+        } else {
+            lose("its last accepted reading of " + to_string((*json)["counter"]) +
+                 " is dropped, since it is no longer the same counter");
+        }
+    }
+
+    const bool same_source = json->find("source") == nullptr || json->text("source") == source_of(plant(), tag);
+    const std::string was_for_another = "it was given for another device, address or type";
+    // The raw value at another address says nothing, so there it takes two readings to see a change.
+    if (json->find("frozen") != nullptr && rules.frozen_after > 0s) {
+        state.standstill.edit() = {same_source ? json->text("frozen") : "", now.steady, true};
     }
     for (const Verb verb : {Verb::force, Verb::use_default}) {
         const Value& value = (*json)[name(verb)];
         if (is_null(value)) continue;
-        if (const auto why = state_->command_tag(verb, tag, value, now)) {
+        if (const auto why = same_source ? state_->command_tag(verb, tag, value, now) : was_for_another) {
             lose("its " + std::string(name(verb)) + " command is dropped: " + *why);
         }
     }
-    if (const auto until = parse_time(json->text("blocked"))) {
-        // A board with no clock of its own may start in 1970.
-        const auto left = std::clamp<std::chrono::milliseconds>(*until - now.wall, 0ms, std::chrono::years(10));
-        state.alarms.edit().blocked_until = now.steady + left;
+    if (json->find("blocked") != nullptr && same_source) {
+        state.alarms.edit().blocked_until = times["blocked"].value_or(never);
     } else if (json->find("blocked") != nullptr) {
-        state.alarms.edit().blocked_until = never;
+        lose("its block command is dropped: " + was_for_another);
     }
-    const bool has_all_active = restore_alarms(&AlarmState::active, json->find("active"), state, rules);
+    restore_alarms(&AlarmState::active, json->find("active"), state, rules);
     if (!restore_alarms(&AlarmState::unacked, json->find("unacked"), state, rules)) {
         lose("an unacknowledged alarm is dropped, since it is no longer configured");
     }
     recall_alarm(*json, state, rules);
-    const bool had_unacked_value = (*json)["unacked_value"] == Value{true};
-    state.unacked_value = had_unacked_value && rules.ack_changes;
+    state.unacked_value = (*json)["unacked_value"] == Value{true} && rules.ack_changes;
     state_->touch(tag);
-    if (!lost.empty() || !has_all_active || had_unacked_value != state.unacked_value) {
-        state_->pending.to_save.push_back(tag);
-    }
+    state_->pending.to_save.push_back(tag);
     if (lost.empty()) return std::nullopt;
     return lost;
 }

@@ -9,7 +9,9 @@ namespace pollgate {
 
 const Changes& Engine::settle(Moment now) {
     State& s = *state_;
-    const Moment when = std::exchange(s.latest_reply, std::nullopt).value_or(now);
+    s.follow_clock(now);
+    Moment when = std::exchange(s.latest_reply, std::nullopt).value_or(now);
+    when.wall = s.stamp(when);
     s.run_device_timers(now);
     s.run_tag_timers(now);
     s.run_age_timers(now.steady);
@@ -35,6 +37,8 @@ const Changes& Engine::settle(Moment now) {
     s.pending.devices.clear();
     s.pending.tags.clear();
     s.pending.to_save.clear();
+    s.pending.remarks.clear();
+    s.pending.clock_step = {};
     return s.settled;
 }
 
@@ -81,8 +85,8 @@ void Engine::State::simulate(TagId tag, Moment now) {
     pipeline.current = {simulated_value(plant->tags[tag], tag, now.steady - started), Code::simulated,
                         Cause::simulated};
     pipeline.read_at = now;
-    evidence[tag].time = now.wall;
-    pipeline.disconnected = false;
+    evidence[tag].arrived = now;
+    pipeline.disconnected = pipeline.held = false;
     tags[tag].updates.read = true;
     tags[tag].updates.renewed = true;
 }
@@ -103,17 +107,25 @@ Thresholds Engine::State::thresholds(TagId tag) const {
 WallTime Engine::State::time_of_reading(TagId tag) const {
     const OutputValue shown = output(tag);
     if (shown.source == ValueSource::reading && is_bad(shown.code) && !is_null(shown.value)) {
-        return tags[tag].pipeline.read_at.wall;
+        return stamp(tags[tag].pipeline.read_at);
     }
     const bool from_reading = shown.source == ValueSource::reading || shown.source == ValueSource::fault_last;
-    return from_reading && !is_null(shown.value) ? evidence[tag].time : pending.when.wall;
+    return from_reading && !is_null(shown.value) ? stamp(evidence[tag].arrived) : pending.when.wall;
+}
+
+/// Such a sample has the time at which the fault was found, and any other that of its reading.
+bool Engine::State::reports_fault(TagId tag, const Sample& next) const {
+    const Tag& state = tags[tag];
+    if (quality_of(next.code) == Quality::good || next == state.published.sample) return false;
+    const bool was_written = state.pipeline.current.cause == Cause::link && *state.trouble == unread_since_write;
+    return !was_written && !state.updates.released;
 }
 
 void Engine::State::note_times(TagId tag, const Sample& next, bool differs) {
     Tag& state = tags[tag];
     if (differs || state.published.seq == 0) state.changed = pending.when.wall;
     if (!TagTimes::concern(state.published, next)) return;
-    const WallTime good_until = std::max(evidence[tag].time, state.published.time);
+    const WallTime good_until = std::max(stamp(evidence[tag].arrived), state.published.time);
     state.times.edit().note(state.published, next, good_until, pending.when.wall);
 }
 
@@ -126,7 +138,8 @@ void Engine::State::publish(TagId tag, Moment now) {
         out.sample.alarm = state.published.sample.alarm;
     if (out.to_save) pending.to_save.push_back(tag);
 
-    const bool beat = own.heartbeat && state.published.seq != 0 && state.published_at + *own.heartbeat <= now.steady;
+    const bool beat = state.published.seq != 0 &&
+                      (state.updates.restamped || (own.heartbeat && state.published_at + *own.heartbeat <= now.steady));
     if (out.differs || beat || state.updates.overdue || (own.publish_always && state.updates.read)) {
         note_times(tag, out.sample, out.differs);
         const Sample& before = state.published.sample;
@@ -134,12 +147,9 @@ void Engine::State::publish(TagId tag, Moment now) {
                                  (evidence[tag].guarded && (follows_guard(tag) || awaits_reading(tag)));
         const bool may_have_ended = state.published.seq == 0 && !before.alarm && !out.sample.alarm;
         const auto& alarm_before = may_have_ended ? state.alarms->restored : before.alarm;
-        pending.tags.push_back({tag, before.code, before.limit, alarm_before, with_device});
-        if (state.updates.read) {
-            state.published.time = state.pipeline.read_at.wall;
-        } else {
-            state.published.time = !out.differs || state.updates.released ? time_of_reading(tag) : pending.when.wall;
-        }
+        const WallTime time = state.updates.read ? stamp(state.pipeline.read_at) : pending.when.wall;
+        pending.tags.push_back({tag, before.code, before.limit, alarm_before, with_device, time});
+        state.published.time = state.updates.read || reports_fault(tag, out.sample) ? time : time_of_reading(tag);
         state.published.sample = std::move(out.sample);
         state.published.seq = seq++;
         state.published_at = now.steady;
@@ -149,7 +159,9 @@ void Engine::State::publish(TagId tag, Moment now) {
 
 bool Engine::State::wants_repeats(TagId tag) const {
     const PipelineState& pipeline = tags[tag].pipeline;
-    return !pipeline.usable() || dependencies[tag]->needs_every_reading || depends_on_time(rules(tag));
+    // Several scans may read a guard, and each knows only its own last reading.
+    return !pipeline.usable() || evidence[tag].guard || dependencies[tag]->needs_every_reading ||
+           depends_on_time(rules(tag));
 }
 
 }  // namespace pollgate

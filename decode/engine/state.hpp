@@ -7,7 +7,6 @@
 
 #include "decode/engine/dependencies.hpp"
 #include "decode/engine/engine.hpp"
-#include "decode/pipeline/total.hpp"
 
 namespace pollgate {
 
@@ -18,9 +17,33 @@ struct Updates {
     bool read : 1 = false;     ///< a reading or a result went through the pipeline
     bool input_changed : 1 = false;
     bool queued : 1 = false;
-    bool released : 1 = false;  ///< an override ended
-    bool overdue : 1 = false;   ///< it is to be published even if it is still waiting
+    bool released : 1 = false;   ///< an override ended
+    bool overdue : 1 = false;    ///< it is to be published even if it is still waiting
+    bool restamped : 1 = false;  ///< its sample is to be sent again, since the clock was set
 };
+
+/// For `frozen_after`: how long a raw value has stood still.
+struct Standstill {
+    std::string raw;  ///< as text, which is how it is saved; empty until it is known
+    Instant since;
+    bool frozen = false;  ///< it stays so until the value changes, whatever becomes of `frozen_after`
+};
+
+/// A tag's state was restored while the clock was behind, so it is not known yet how long the daemon was down.
+struct OpenDowntime {
+    WallTime saved;
+    Moment restored;
+};
+
+struct WallClock {
+    Moment seen;                    ///< at the last `settle`
+    std::optional<Moment> stepped;  ///< when it was last found to have been set
+    WallTime last_run = WallTime::min();
+    bool unset = false;
+};
+
+/// Where a tag's value comes from: its device, address and type, or its formula.
+std::string source_of(const Plant& plant, TagId tag);
 
 struct Engine::State {
     struct Tag : TagState {
@@ -28,8 +51,8 @@ struct Engine::State {
         Instant due = never;  ///< its entry in `tag_timers`, which may be earlier than needed
         WallTime changed;
         Lazy<TagTimes> times;
-        Lazy<Totalizer> total;
-        Lazy<Instant> raw_changed;  ///< kept only for `frozen_after`
+        Lazy<Standstill> standstill;
+        Lazy<OpenDowntime> downtime;
         Lazy<std::string> trouble;  ///< why it is refused or outdated
     };
 
@@ -43,6 +66,7 @@ struct Engine::State {
 
     struct Guards {
         std::vector<TagId> tags;
+        std::set<std::pair<Quality, TagId>> closed;  ///< those that are not good by themselves, the worst first
         std::optional<Code> applied;  ///< the worst of their qualities when the device's tags were last weighed
     };
 
@@ -86,9 +110,10 @@ struct Engine::State {
     // evidence.cpp
     QualityCeiling ceiling(TagId tag, Instant now) const;
     Instant frozen_at(TagId tag) const {
-        return evidence[tag].freezes && tags[tag].raw_changed ? *tags[tag].raw_changed + rules(tag).frozen_after
-                                                              : never;
+        if (!tags[tag].standstill) return never;
+        return tags[tag].standstill->frozen ? Instant::min() : tags[tag].standstill->since + rules(tag).frozen_after;
     }
+    void watch_standstill(TagId tag, const Value& raw, Instant now);
     void apply_evidence(TagId tag, Instant now);
     void hold_below(TagId tag, Code code, Cause cause);
     bool mark_outdated(TagId tag, std::string cause, Instant now);
@@ -98,6 +123,7 @@ struct Engine::State {
     // guards.cpp
     void find_guards();
     Code own_code(TagId guard) const;
+    void rank_guard(TagId guard);
     WorstGuard worst_guard(DeviceId device, std::optional<TagId> except = {}) const;
     bool take_guarded_reading(TagId tag, Reading&& reading, Moment now);
     void weigh_guards(Instant now);
@@ -109,17 +135,30 @@ struct Engine::State {
     // derived.cpp
     void queue(TagId tag);
     void recompute(TagId tag);
+    bool pass_deadband(TagId tag);
     void notify_dependents(TagId tag);
     void derive_all(Moment now);
     Inputs gather_inputs(TagId tag);
     void compute(TagId tag, Moment now);
     void evaluate(TagId tag, const Inputs& inputs, Moment now);
-    void totalize(TagId tag, Moment now);
-    Instant total_due(TagId tag) const;
     Code input_code(TagId tag, TagId input) const;
     TagId worst_input(TagId tag) const;
     bool awaits_reading(TagId tag) const;
     std::string input_cause(TagId tag) const;
+
+    // totals.cpp
+    void totalize(TagId tag, Moment now);
+    void hold_total(TagId tag, Instant from);
+    void hold_totals_if_too_old(TagId source, Instant now);
+    Instant total_due(TagId tag) const;
+    std::string describe_total(TagId tag) const;
+
+    // clock.cpp
+    void follow_clock(Moment now);
+    WallTime stamp(Moment moment) const;
+
+    // saved.cpp
+    void make_up_downtime(TagId tag);
 
     // settle.cpp
     void touch(TagId tag);
@@ -128,13 +167,14 @@ struct Engine::State {
     void simulate(TagId tag, Moment now);
     Thresholds thresholds(TagId tag) const;
     WallTime time_of_reading(TagId tag) const;
+    bool reports_fault(TagId tag, const Sample& next) const;
     void note_times(TagId tag, const Sample& next, bool differs);
     void publish(TagId tag, Moment now);
     void schedule(TagId tag, Instant due);
     bool wants_repeats(TagId tag) const;
 
     // reload.cpp
-    void inherit_tag(TagId tag, State& old_state, TagId old_id, bool kept);
+    void inherit_tag(TagId tag, State& old_state, TagId old_id, bool kept, Instant now);
     void inherit_device(DeviceId device, const State& old, DeviceId old_id, bool kept, Moment now);
 
     // commands.cpp
@@ -150,6 +190,7 @@ struct Engine::State {
     std::map<DeviceId, Guards> guards;  ///< of the devices that have any
     std::uint64_t seq;
     Instant started;
+    WallClock clock;
 
     std::set<std::pair<Instant, DeviceId>> hard_error_timers;
     std::set<std::pair<Instant, DeviceId>> age_timers;

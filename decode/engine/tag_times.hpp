@@ -13,6 +13,11 @@ struct TagTimes {
     Value last_good;         ///< null if it has not been good since the start
     WallTime last_good_at;
 
+    /// The clock was set.
+    void shift(std::chrono::milliseconds step) {
+        for (WallTime* time : {&quality_since, &limit_since, &alarm_since, &last_good_at}) *time += step;
+    }
+
     /// Whether `note` would change anything. Most samples differ only in their value.
     static bool concern(const Published& before, const Sample& after) {
         if (before.seq == 0) return after.code != Code::good || after.limit != Limit::none || after.alarm;

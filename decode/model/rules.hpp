@@ -235,6 +235,7 @@ struct Rules {
 
     std::vector<Value> invalid;  ///< decoded raw values
     Interval valid;
+    Value expected;  ///< the only valid raw value; null if there may be others
     bool invert = false;
     std::optional<Linear> linear;
     std::vector<double> polynomial;

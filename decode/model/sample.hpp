@@ -36,6 +36,8 @@ enum class Flag : std::uint8_t {
     input_forced,
     math_error,
     counter_reset,
+    gap,
+    clock_unset,
 };
 
 constexpr auto spellings(Flag) {
@@ -48,7 +50,9 @@ constexpr auto spellings(Flag) {
                                           {transient, "transient"},
                                           {input_forced, "input_forced"},
                                           {math_error, "math_error"},
-                                          {counter_reset, "counter_reset"}});
+                                          {counter_reset, "counter_reset"},
+                                          {gap, "gap"},
+                                          {clock_unset, "clock_unset"}});
 }
 
 class Flags {
@@ -137,6 +141,7 @@ struct Sample {
     Flags flags;
     std::optional<Alarm> alarm;
     std::optional<StatusWord> status;
+    std::chrono::milliseconds missed{};  ///< of a total: the time that its sum does not cover
 
     bool operator==(const Sample&) const = default;
 };

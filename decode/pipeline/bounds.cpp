@@ -29,7 +29,8 @@ bool apply_bounds(QualifiedValue& qualified, const Rules& rules) {
 
 void count_drop(PipelineState& pipeline, const QualifiedValue& dropped, const Rules& rules) {
     if (pipeline.drops < drops_until_uncertain) ++pipeline.drops;
-    if (pipeline.drops < drops_until_uncertain) return;
+    // A guard vouches for the other values of its reply, so it can skip no reading.
+    if (pipeline.drops < drops_until_uncertain && !rules.guard) return;
     pipeline.disconnected = false;
     if (is_bad(pipeline.current.code)) {
         // There is no earlier value to keep, and a tag that only ever reads out of bounds must not wait in silence.

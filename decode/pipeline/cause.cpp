@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include "decode/base/elapsed.hpp"
 #include "decode/pipeline/conversion.hpp"
 #include "decode/pipeline/counter.hpp"
 #include "decode/pipeline/explain.hpp"
@@ -39,6 +40,8 @@ std::string reading_cause(const PipelineState& pipeline, const Rules& rules, con
                        : "the registers do not hold a valid BCD number";
         case Cause::listed_invalid: return fmt::format("raw {} is listed as invalid", to_string(reading.raw));
         case Cause::outside_valid: return "raw " + outside_of(reading.raw, rules.valid, "valid");
+        case Cause::unexpected:
+            return fmt::format("raw {} is not valid.equals ({})", to_string(reading.raw), to_string(rules.expected));
         case Cause::no_scale_factor: return scale_factor_problem(reading.scale_factor);
         case Cause::device_status:
             return pipeline.current.code == Code::good || !reading.status ? "" : status_cause(*reading.status);
@@ -47,10 +50,12 @@ std::string reading_cause(const PipelineState& pipeline, const Rules& rules, con
                        ? "the resistance is too low for -200 °C; the sensor may be shorted"
                        : "the resistance is too high for 850 °C; the sensor's wire may be broken";
         case Cause::overflow: return fmt::format("raw {} does not convert to a finite number", to_string(reading.raw));
+        case Cause::saturated: return R"(the value does not fit in a 64-bit integer; kind = "analog" would hold it)";
         case Cause::not_a_date:
             return fmt::format("raw {} is not a valid date; check time_unit", to_string(reading.raw));
         case Cause::outside_bounds: return pipeline.drops > 0 ? "outside the bounds" : beyond_bounds();
-        case Cause::dropped: return "readings keep being dropped: " + beyond_bounds();
+        case Cause::dropped:
+            return (rules.guard ? "its reading was dropped: " : "readings keep being dropped: ") + beyond_bounds();
         case Cause::counter: return counter_cause(*pipeline.counter, rules);
         case Cause::frozen:
             return "the raw value has not changed for its frozen_after of " + to_string(rules.frozen_after);
@@ -108,6 +113,7 @@ std::string describe(const Sample& sample, const Rules& rules) {
     for (const auto& [flag, word] : spellings(Flag{})) {
         if (sample.flags.has(flag)) text += fmt::format(", {}", word);
     }
+    if (sample.missed > 0ms) text += ", missed " + describe_elapsed(sample.missed);
     return sample.alarm ? text + ", alarm " + describe(*sample.alarm) : text;
 }
 

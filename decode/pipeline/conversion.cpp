@@ -68,7 +68,7 @@ QualifiedValue convert_number(double number, const Rules& rules, std::int16_t sc
         }
     }
     if (std::isfinite(number)) {
-        set_number(qualified.value, rules.kind, number);
+        set_number(qualified, rules.kind, number);
     } else {
         qualified.lower(Code::sensor_failure, Cause::overflow);
     }

@@ -13,12 +13,15 @@ QualifiedValue convert(const Value& raw, const Rules& rules, std::int16_t scale_
 /// A finite number as a tag of that kind shows it.
 Value number_as(Kind kind, double number);
 
-/// `value = number_as(kind, number)`, without making a `Value` only to move it.
-inline void set_number(Value& value, Kind kind, double number) {
+/// Makes `number_as(kind, number)` the value. An integer that cannot hold the number is uncertain.
+inline void set_number(QualifiedValue& qualified, Kind kind, double number) {
     if (kind == Kind::digital || kind == Kind::integer) {
-        value = number_as(kind, number);
+        qualified.value = number_as(kind, number);
     } else {
-        value = number;
+        qualified.value = number;
+    }
+    if (kind == Kind::integer && (number >= 0x1p63 || number < -0x1p63)) {
+        qualified.lower(with_side(Code::out_of_range, number < 0 ? Side::low : Side::high), Cause::saturated);
     }
 }
 

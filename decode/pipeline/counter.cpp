@@ -10,9 +10,6 @@
 namespace pollgate {
 namespace {
 
-/// The stored time of a counter that stands still is renewed this often, and not at each reading.
-constexpr Duration counter_save_period = 1min;
-
 enum class CounterStep : std::uint8_t { none, rise, wrap, implausible };
 
 /// By how much the value falls when its registers overflow. Nothing where they do not, or not by a fixed amount.
@@ -29,8 +26,8 @@ CounterStep step_from(const CounterState::Level& before, const Value& value, con
     if (value == before.value) return none;
     const bool rose = is_below(before.value, value);
     const auto& max_rate = rules.counter->max_rate;
-    if (!max_rate || !before.at) return rose ? rise : implausible;
-    const double allowed = tidy(*max_rate * seconds(now - *before.at));
+    if (!max_rate) return rose ? rise : implausible;
+    const double allowed = tidy(*max_rate * seconds(now - before.at));
     if (rose) return is_within(value, before.value, allowed) ? rise : implausible;
     const auto size = wrap_size(rules, scale_factor);
     if (!size) return implausible;
@@ -42,8 +39,8 @@ CounterStep step_from(const CounterState::Level& before, const Value& value, con
 /// An outage proves nothing about a new level. It counts a little, or a poor link would never let one be confirmed.
 void discount_outage(PipelineState& pipeline, const Counter& rules, Instant now) {
     const bool was_read = !pipeline.disconnected || pipeline.current.cause == Cause::frozen;
-    if (!pipeline.counter->candidate.at || (was_read && !is_bad(pipeline.current.code))) return;
-    const Duration gap = now - *pipeline.counter->candidate.at;
+    if (is_null(pipeline.counter->candidate.value) || (was_read && !is_bad(pipeline.current.code))) return;
+    const Duration gap = now - pipeline.counter->candidate.at;
     const Duration counted = rules.confirm / 10;
     if (gap > counted) pipeline.counter.edit().candidate_since += gap - counted;
 }
@@ -88,10 +85,7 @@ bool apply_counter(const Value& value, const Rules& rules, PipelineState& pipeli
         pipeline.flags = {};
         pipeline.flags.set(Flag::counter_reset);
     }
-    if (step != CounterStep::none || (rules.counter->max_rate && now - counter.saved_at >= counter_save_period)) {
-        counter.to_save = true;
-        counter.saved_at = now;
-    }
+    if (step != CounterStep::none) counter.to_save = true;
     counter.accepted = {value, now};
     counter.candidate = {};
     return true;

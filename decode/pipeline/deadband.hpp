@@ -18,6 +18,7 @@ inline void apply_deadband(QualifiedValue&& qualified, const Rules& rules, Pipel
                     is_within(qualified.value, pipeline.current.value, *rules.deadband);
     if (pipeline.held) {
         pipeline.current.cause = qualified.cause;
+        if (rules.limits) pipeline.held_back.edit() = std::move(qualified.value);
     } else {
         pipeline.current = std::move(qualified);
     }

@@ -75,7 +75,7 @@ bool explain_counter(Notes& notes, const TagState& tag, const Rules& rules) {
     const CounterState& counter = *tag.pipeline.counter;
     if (!is_null(counter.candidate.value)) {
         const auto lasted =
-            std::chrono::floor<std::chrono::milliseconds>(*counter.candidate.at - counter.candidate_since);
+            std::chrono::floor<std::chrono::milliseconds>(counter.candidate.at - counter.candidate_since);
         notes.push_back(
             {"counter", fmt::format("not accepted, so the value stays at {}; the new level has lasted {} and has {}",
                                     to_string(counter.accepted.value), to_string(lasted),

@@ -35,7 +35,7 @@ inline void apply_filter(QualifiedValue& qualified, const Rules& rules, Pipeline
     if (x != std::exchange(input, x)) size = std::max(std::abs(x), std::abs(y));
     // The second form cannot overflow.
     y = std::isfinite(x - y) ? y + k * (x - y) : (1 - k) * y + k * x;
-    set_number(qualified.value, rules.kind, tidy(y, size));
+    set_number(qualified, rules.kind, tidy(y, size));
 }
 
 }  // namespace pollgate

@@ -53,15 +53,17 @@ void check_limits(TagState& tag, const Rules& rules, const Thresholds& threshold
     }
 }
 
-Sample sample_of(const OutputValue& output, const TagState& tag) {
+Sample sample_of(const OutputValue& output, TagState& tag) {
     Sample sample{output.value, output.code};
     if (output.source == ValueSource::reading) sample.limit = tag.limit;
     if (!is_override(output.source)) {
         sample.flags = tag.pipeline.flags;
         sample.status = tag.pipeline.reading.status;
     }
+    if (tag.total && output.source == ValueSource::reading) mark_sample(sample, tag.total.edit());
     if (is_default(output.source)) sample.flags.set(Flag::is_default);
     if (tag.transient) sample.flags.set(Flag::transient);
+    if (tag.clock_unset) sample.flags.set(Flag::clock_unset);
     return sample;
 }
 
@@ -113,8 +115,20 @@ bool take_reading(PipelineState& pipeline, const Rules& rules, Reading&& reading
 bool take_result(PipelineState& pipeline, const Rules& rules, QualifiedValue result, Moment now) {
     pipeline.reading.raw = result.value;
     pipeline.read_at = now;
-    result.value = number_as(rules.kind, std::get<double>(result.value));
+    set_number(result, rules.kind, std::get<double>(result.value));
     return condition(pipeline, rules, std::move(result), now.steady);
+}
+
+bool pass_for_limits(TagState& tag, const Rules& rules, const Thresholds& thresholds) {
+    PipelineState& pipeline = tag.pipeline;
+    if (!pipeline.held || !pipeline.usable()) return false;
+    const auto limit_of = [&](const Value& value) {
+        return next_limit(tag.limit, *as_double(value), thresholds, *rules.limits);
+    };
+    if (limit_of(*pipeline.held_back) == limit_of(pipeline.current.value)) return false;
+    pipeline.current.value = *pipeline.held_back;
+    pipeline.held = false;
+    return true;
 }
 
 Evaluation evaluate_sample(TagState& tag, const Rules& rules, const Thresholds& thresholds, Instant now) {

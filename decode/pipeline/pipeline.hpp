@@ -5,6 +5,7 @@
 #include "decode/pipeline/alarms.hpp"
 #include "decode/pipeline/default_value.hpp"
 #include "decode/pipeline/limits.hpp"
+#include "decode/pipeline/total.hpp"
 
 namespace pollgate {
 
@@ -14,11 +15,13 @@ struct TagState {
     bool transient = false;
     bool write_failed = false;
     bool unacked_value = false;
+    bool clock_unset = false;
     Published published;
     Instant published_at;
 
     Lazy<Override> operator_override;
     Lazy<Alarms> alarms;
+    Lazy<Totalizer> total;
     Lazy<Value> last_output;  ///< for `ack_changes`: the last one that was not null
 };
 
@@ -35,6 +38,10 @@ bool take_reading(PipelineState& pipeline, const Rules& rules, Reading&& reading
 
 /// Steps 4 to 6, where a computed tag or a total enters. The result's value is a double.
 bool take_result(PipelineState& pipeline, const Rules& rules, QualifiedValue result, Moment now);
+
+/// The end of step 6, which needs the limits: lets a held value pass if it gives another limit state than the current
+/// one. True if it did. The tag must have limits.
+bool pass_for_limits(TagState& tag, const Rules& rules, const Thresholds& thresholds);
 
 struct Evaluation {
     Sample sample;

@@ -14,10 +14,12 @@ enum class Cause : std::uint8_t {
     broken_digit,
     listed_invalid,
     outside_valid,
+    unexpected,
     no_scale_factor,
     device_status,
     outside_rtd,
     overflow,
+    saturated,  ///< the number does not fit in an integer
     not_a_date,
     outside_bounds,
     dropped,

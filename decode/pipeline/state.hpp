@@ -15,8 +15,8 @@ struct FilterState {
 
 struct CounterState {
     struct Level {
-        Value value;                ///< null for none
-        std::optional<Instant> at;  ///< when it was read; unknown if the clock was set back over a restart
+        Value value;  ///< null for none
+        Instant at;   ///< when it was read
     };
 
     Level accepted;
@@ -25,7 +25,6 @@ struct CounterState {
     bool candidate_rose = false;
     bool takes_next = false;  ///< an operator has said that the next reading is right
     bool to_save = false;
-    Instant saved_at;
 };
 
 struct PipelineState {
@@ -44,6 +43,7 @@ struct PipelineState {
 
     Lazy<FilterState> filter;
     Lazy<CounterState> counter;
+    Lazy<Value> held_back;    ///< of a tag with limits: the value that the deadband kept out, while `held`
     Lazy<Value> last_usable;  ///< the current value from before the tag turned bad
 
     bool waiting() const { return current.code == Code::waiting && current.cause == Cause::none; }
@@ -62,6 +62,7 @@ inline void make_bad(PipelineState& pipeline, QualifiedValue qualified) {
     pipeline.conditioned.reset();
     pipeline.flags = {};
     pipeline.drops = 0;
+    pipeline.held = false;
 }
 
 }  // namespace pollgate

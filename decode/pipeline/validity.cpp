@@ -32,6 +32,7 @@ QualifiedValue check_validity(const Value& raw, const Rules& rules, std::int16_t
     if (std::ranges::find(rules.invalid, raw) != rules.invalid.end()) return failure(Cause::listed_invalid);
     if (const Side side = side_outside(raw, rules.valid); side != Side::none)
         return failure(Cause::outside_valid, side);
+    if (!is_null(rules.expected) && raw != rules.expected) return failure(Cause::unexpected);
     if (!is_scale_factor(scale_factor)) return failure(Cause::no_scale_factor);
     return {};
 }

@@ -57,6 +57,9 @@ void ChangeLog::deliver(const Changes& changes) {
         }
         if (together) ages_changed(own, now);
     }
+    for (const auto& [tag, text] : changes.remarks) {
+        write(LogLevel::info, subject_of(engine_, tag), plant.full_name(tag) + ": " + text);
+    }
     if (!values_ || !enabled(LogLevel::info)) return;
     for (const auto& change : changes.tags) {
         const auto text = describe(engine_.published(change.tag).sample, *plant.tags[change.tag].rules);

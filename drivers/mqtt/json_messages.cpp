@@ -51,9 +51,11 @@ Message JsonMessages::tag(TagId tag, const Published& published) {
     return sample(settings_.retain == Retain::all ? MessageKind::retained : MessageKind::plain, tag, published);
 }
 
-Message JsonMessages::alarm(TagId tag) {
-    tag_topic("/alarm/", tag);
-    return sample(MessageKind::plain, tag, engine_.published(tag));
+Message JsonMessages::alarm(const TagChange& change) {
+    tag_topic("/alarm/", change.tag);
+    Published event = engine_.published(change.tag);
+    event.time = change.time;
+    return sample(MessageKind::plain, change.tag, event);
 }
 
 Message JsonMessages::batch(std::span<const TagId> tags, WallTime time, std::uint64_t seq) {

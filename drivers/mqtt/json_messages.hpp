@@ -19,7 +19,7 @@ public:
 
     Message device(DeviceId device, const DeviceStatus& status);
     Message tag(TagId tag, const Published& published);
-    Message alarm(TagId tag);
+    Message alarm(const TagChange& change);
     /// The current samples of some tags of one device.
     Message batch(std::span<const TagId> tags, WallTime time, std::uint64_t seq);
 

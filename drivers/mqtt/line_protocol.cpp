@@ -55,6 +55,11 @@ void append_line(std::string& out, const SeriesName& series, const Published& pu
     if (const auto label = label_of(states, published.sample.value); !label.empty()) {
         append_text_field(out, "label", label);
     }
+    if (published.sample.missed > 0ms) {
+        append_real(out += "missed=", seconds(published.sample.missed));
+        out += ',';
+    }
+    if (published.sample.flags.has(Flag::clock_unset)) out += "clock_unset=true,";
     append_integer(out += "code=", number(published.sample.code));
     append_signed(out += "i ", published.time.time_since_epoch().count());
     out += "000000\n";

@@ -51,7 +51,7 @@ public:
         for (const TagChange& change : changes.tags) {
             const Published& published = engine_.published(change.tag);
             if (!batched()) tag_message_[change.tag] = spool_.append(messages_.tag(change.tag, published));
-            if (published.sample.alarm != change.alarm_before) spool_.append(messages_.alarm(change.tag));
+            if (published.sample.alarm != change.alarm_before) spool_.append(messages_.alarm(change));
         }
     }
 

@@ -48,7 +48,9 @@ def test_a_jump_moves_the_stamps_but_no_schedule_delay_or_total(gateway, plc, tm
     assert 1 <= sums[-1]["value"] <= elapsed
     assert [each["seq"] for each in sums] == sorted(each["seq"] for each in sums)
     assert calls <= elapsed / 0.05 + 2
-    assert len(gateway.samples("plc/flow")) == 1 and plc.writes() == []
+    before, again = gateway.samples("plc/flow")
+    assert "alarm" not in again and (again["time"] > before["time"]) == (jump > 0)
+    assert plc.writes() == []
 
 
 @pytest.mark.parametrize("error", [YEAR, -YEAR])
@@ -81,3 +83,23 @@ def test_a_start_with_an_old_clock_leaves_the_earlier_runs_watched(lone_gateway,
     (tmp_path / "wrong").unlink()
     assert sum(each["duration"] for each in history(lone_gateway, "daemon")) < time.monotonic() - began + 15
     assert history(lone_gateway, "--availability")[0]["watched"] > 0.5
+
+
+def test_a_start_with_the_clock_behind_is_flagged_and_corrected(gateway, plc, tmp_path):
+    gateway.run(device(plc.url, {"level": 'address = "hr:0"'}, timeout="10s"))
+    gateway.sample("plc/level", code=192)
+    gateway.stop()
+    (tmp_path / "wrong").touch()
+    gateway.start(env=jumping(tmp_path / "wrong", -YEAR))
+    gateway.sample("plc/level", code=192, flags=["clock_unset"])
+    gateway.logged("warning", "behind the last run")
+    # A crash keeps the time of the run that had the right one.
+    gateway.kill()
+    plc.hr[0] = 1
+    gateway.start(env=jumping(tmp_path / "wrong", -YEAR))
+    gateway.sample("plc/level", value=1, flags=["clock_unset"])
+
+    (tmp_path / "wrong").unlink()
+    sample = gateway.sample("plc/level", value=1, flags=None)
+    assert datetime.fromisoformat(sample["time"]).timestamp() == pytest.approx(time.time(), abs=600)
+    gateway.logged("the clock was set forward by 365d")

@@ -77,6 +77,7 @@ void Story::note(std::string_view line) {
     if (const Json* flags = sample.find("flags")) {
         for (const auto& flag : flags->items) entry += ' ' + std::get<std::string>(flag.value);
     }
+    if (sample.find("missed") != nullptr) entry += " missed " + to_string(sample["missed"]);
     if (const Json* alarm = sample.find("alarm")) {
         const auto is = [alarm](std::string_view key) { return (*alarm)[key] == Value{true}; };
         entry += " alarm " +

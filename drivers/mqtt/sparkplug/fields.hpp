@@ -20,7 +20,7 @@ inline constexpr std::uint32_t keys = 1, values = 2;
 }
 
 namespace property_field {
-inline constexpr std::uint32_t type = 1, int_value = 3, boolean_value = 7, string_value = 8;
+inline constexpr std::uint32_t type = 1, int_value = 3, double_value = 6, boolean_value = 7, string_value = 8;
 }
 
 }  // namespace pollgate::mqtt::sparkplug

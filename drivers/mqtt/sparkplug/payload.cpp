@@ -89,7 +89,11 @@ Writer add_sample(Writer& metric, const Rules& rules, const Published& published
     add_number_property(set, "Quality", quality_property(code));
     add_number_property(set, "code", number(code));
     if (!rules.states.empty()) add_text_property(set, "label", label_of(rules.states, sample.value));
-    if (rules.counter) add_flag_property(set, "counter_reset", sample.flags.has(Flag::counter_reset));
+    if (rules.counter || rules.total) add_flag_property(set, "counter_reset", sample.flags.has(Flag::counter_reset));
+    if (rules.total) {
+        add_flag_property(set, "gap", sample.flags.has(Flag::gap));
+        property(set, "missed", Datatype::float64).add_double(property_field::double_value, seconds(sample.missed));
+    }
     if (rules.limits) add_text_property(set, "limit", name(sample.limit));
     if (rules.alarm) {
         add_text_property(set, "alarm", sample.alarm ? to_string(sample.alarm->type) : "");

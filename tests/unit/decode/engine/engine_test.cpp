@@ -82,7 +82,8 @@ TEST_CASE("a total holds when what is behind its input is simulated or on hold")
         return computed("total = { of = 'y', per = '1s' }") + ", { name = 'y', " + y + " }";
     };
     CHECK(told(of("expression = 'a', inputs = { a = 'a' }"), "@3", "simulate = true") == "@0 0 64");
-    CHECK(told(of("total = { of = 'a', per = '1s' }"), "a=1; a=1; down; @30 a=1") == "@0 0; @2 1 64; @30 1");
+    CHECK(told(of("total = { of = 'a', per = '1s' }"), "a=1; a=1; down; @30 a=1") ==
+          "@0 0; @2 1 64; @30 1 gap missed 28");
 }
 
 TEST_CASE("a computed tag follows an input on another device") {
@@ -93,17 +94,18 @@ TEST_CASE("a computed tag follows an input on another device") {
 
 TEST_CASE("a total holds, remembers or runs on while its input is at fault") {
     CHECK(told(total("hold"), "a=2; @10 a=99; @20 a=3; @30 down; @50 a=3; a=3") ==
-          "@0 0; @10 20 64; @20 20; @30 50 64; @50 50; @51 53");
+          "@0 0; @10 20 64; @20 20 gap missed 10; @30 50 64 missed 10; @50 50 gap missed 30; @51 53 missed 30");
     CHECK(told(total("memory"), "a=2; @10 a=99; @20 a=3; @21 down; @23.5 a=1") ==
           "@0 0; @10 20 68; @20 40; @21 43 68; @22 46 68; @23 49 68; @23.5 50.5");
     CHECK(told(total("run"), "a=2; @10 a=99; @12 a=3") == "@0 0; @10 null 16; @12 218");
-    CHECK(told(total("memory"), "a=2; stop; @10 start; a=2; a=2") == "@0 0; @1 null 28; @11 2; @12 4");
+    CHECK(told(total("memory"), "a=2; stop; @10 start; a=2; a=2") ==
+          "@0 0; @1 null 28; @11 2 gap missed 10; @12 4 missed 10");
 }
 
 TEST_CASE("a total moves on while a computed input stays the same, and not while that is cut off") {
     const auto tags =
         computed("total = { of = 'y', per = '1s' }") + ", { name = 'y', expression = '2 * a', inputs = { a = 'a' } }";
-    CHECK(told(tags, "a=1; a=1; a=1; down; @6 a=1") == "@0 0; @1 2; @2 4; @3 6 64; @6 6");
+    CHECK(told(tags, "a=1; a=1; a=1; down; @6 a=1") == "@0 0; @1 2; @2 4; @3 6 64; @6 6 gap missed 3");
     Story story(tags);
     story.tell("a=1; b=1");
     const ReadTime again{story.now().steady, story.now()};
@@ -114,9 +116,9 @@ TEST_CASE("a total moves on while a computed input stays the same, and not while
 TEST_CASE("reset starts a total again, through its deadband") {
     CHECK(told(computed("total = { of = 'a', per = '1s' }, deadband = 5"),
                "a=2; @3 a=2; @4 reset; @7 a=2; reset; a:reset") ==
-          "@0 0; @3 6; @4 0; @7 6; @8 0; ! the tag is not a total or a counter");
+          "@0 0; @3 6; @4 0 counter_reset; @7 6; @8 0 counter_reset; ! the tag is not a total or a counter");
     CHECK(told(computed("total = { of = 'a', per = '1s' }, deadband = 50"), "a=2; @30 a=2; @31 a=2; reset") ==
-          "@0 0; @30 60; @32 0");
+          "@0 0; @30 60; @32 0 counter_reset");
 }
 
 /// The story of x before a restart, and after it.
@@ -130,7 +132,7 @@ std::string over_a_restart(const std::string& tags, const std::string& before, c
 }
 
 TEST_CASE("totals, overrides, blocks and unacknowledged alarms last over a restart") {
-    CHECK(over_a_restart(total("hold"), "a=2; @10 a=2", "@5 a=1; a=1") == "@5 20; @6 21");
+    CHECK(over_a_restart(total("hold"), "a=2; @10 a=2", "@5 a=1; a=1") == "@5 20 gap missed 15; @6 21 missed 15");
     CHECK(over_a_restart("allow_override = true, type = 'u64'", "force 18446744073709551615", "@0") ==
           "@0 18446744073709551615 216");
     CHECK(over_a_restart("allow_override = true, default = 3", "default", "@0") == "@0 3 72 default");
@@ -193,7 +195,9 @@ TEST_CASE("the first release's saved state is still understood") {
         computed("total = { of = 'a' }, allow_override = true, alarm = { on = ['change', 'invalid'], ack = true }"));
     const std::string saved = R"({"total":12.5,"force":3,"blocked":true,"unacked":["change"],"active":["invalid"]})";
     CHECK_FALSE(story.engine().restore(story.x(), saved, story.now()));
-    CHECK(story.engine().save(story.x(), story.now()) == saved);
+    CHECK(story.engine().save(story.x(), story.now()) ==
+          R"({"total":12.5,"total_time":"1970-01-01T00:00:00.000Z","force":3,"blocked":true,"source":"the total of a",)"
+          R"("unacked":["change"],"active":["invalid"],"saved":"1970-01-01T00:00:00.000Z"})");
 }
 
 TEST_CASE("saved state that no longer fits is named, not applied") {
@@ -233,7 +237,7 @@ TEST_CASE("a total adds nothing while a reload's new connection is being made") 
     Story story(tag, other("2"));
     story.tell("e/v=5; @2");
     story.engine().reload(plant_of(tag, other("3")), story.now());
-    CHECK(story.tell("@60 e/v=5") == "@60 10");
+    CHECK(story.tell("@60 e/v=5") == "@60 10 gap missed 58");
 }
 
 TEST_CASE("a cause names the rule and the numbers") {

@@ -111,10 +111,10 @@ TEST_CASE("a counter's last accepted reading lasts over a restart, unless it the
     CHECK(rescaled.engine().restore(rescaled.x(), saved, rescaled.now()).value_or("").ends_with("the same counter"));
     CHECK(rescaled.tell("200") == "@0 10");
 
-    // The clock was set back, so the time that has passed is not known.
+    // The clock was set back, so no time is known to have passed.
     Story third(counter);
     CHECK_FALSE(third.engine().restore(third.x(), saved, {Instant(), WallTime(-1h)}));
-    CHECK(third.tell("0; 9000") == "@0 100 68; @1 4500");
+    CHECK(third.tell("0; 9000; 206") == "@0 100 68; @2 103");
 }
 
 TEST_CASE("a raw value that stands still is uncertain until it moves") {
@@ -130,6 +130,26 @@ TEST_CASE("no tag is better than its guard, and none is good again before it has
     CHECK(told(plain, "g=103; 5; down; 6; g=103; 7") == "@1 5; @2 5 68; @3 6 68; @5 7");
     CHECK(told(beside("address = 'hr:0'", life_guard), "life=1; 5; life=1; 6; life=2; 6") ==
           "@1 5; @2.5 5 68; @3 6 68; @5 6");
+}
+
+TEST_CASE("a guard closes at the first reading that it drops") {
+    const auto tags = beside("address = 'hr:0'",
+                             "{ name = 'g', address = 'hr:9', guard = true, bounds = { max = 5, action = 'drop' } }");
+    CHECK(told(tags, "g=1; 5; g=9; g=1; 5") == "@1 5; @2 5 68; @4 5");
+}
+
+TEST_CASE("valid.equals compares text, or a number as its type holds it") {
+    const std::string text = "type = 'string', length = 4, valid.equals = 'SN123 '";
+    CHECK(told(text, R"("SN123"; "SN124"; "")") == R"(@0 "SN123"; @1 null 16)");
+    CHECK(told("type = 'f32', valid.equals = 0.1", "0.1; 0.2") == "@0 0.1; @1 null 16");
+    CHECK(told("type = 'u64', valid.equals = 9007199254740993", "9007199254740993; 9007199254740992") ==
+          "@0 9007199254740993; @1 null 16");
+    for (const char* keys : {"type = 'string', length = 1, valid.equals = 'SN1'", "valid.equals = 70000",
+                             "type = 'string', length = 1, valid.min = 1", "valid = { equals = 1, max = 2 }",
+                             "type = 'string', length = 1, valid.equals = 1", "valid.equals = 'SN1'"}) {
+        CAPTURE(keys);
+        CHECK_THROWS(plant_of(keys));
+    }
 }
 
 TEST_CASE("a reading under a guard that is not good leaves no trace") {
@@ -148,7 +168,7 @@ TEST_CASE("a guard holds back computed tags and totals, and two guards do not ho
     CHECK(told(beside("expression = 'v', inputs = { v = 'e/y' }", model_guard), "g=103; e/y=5; g=101; g=103", other) ==
           "@1 5; @2 null 16; @3 5");
     CHECK(told(beside("total = { of = 'g', per = '1s' }", model_guard), "g=103; g=101; g=103") ==
-          "@0 0; @1 null 16; @2 103");
+          "@0 0; @1 null 16; @2 103 gap missed 1");
     CHECK(told(beside("address = 'hr:0', guard = true", model_guard), "1; g=103; 1; g=101; 1; g=103; 1") ==
           "@0 null 32; @2 1; @3 null 16; @6 1");
 }

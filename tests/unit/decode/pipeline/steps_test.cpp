@@ -36,7 +36,7 @@ TEST_CASE("numbers come out as a person would work them out") {
 TEST_CASE("a 64-bit integer stays exact, through a deadband too") {
     CHECK(told("type = 'u64', deadband = 1", "18446744073709551612; 18446744073709551613; 18446744073709551614") ==
           "@0 18446744073709551612; @2 18446744073709551614");
-    CHECK(told("type = 'f64', kind = 'CI'", "-2.5; -1e30") == "@0 -3; @1 -9223372036854775808");
+    CHECK(told("type = 'f64', kind = 'CI'", "-2.5; -1e30") == "@0 -3; @1 -9223372036854775808 85");
 }
 
 TEST_CASE("each kind has its own value") {
@@ -112,7 +112,26 @@ TEST_CASE("a limit is entered strictly beyond it, and left once back by the hyst
     CHECK(told("scale = 0.1, limits = { high = 0.3, hysteresis = 0.1 }", "3; 4; 2") == "@0 0.3; @1 0.4 high; @2 0.2");
     CHECK(told("limits = { low = 10, high = 11, critical_high = 20, hysteresis = 5 }", "21; 9; 12") ==
           "@0 21 critical_high; @1 9 low; @2 12 high");
-    CHECK(told("limits = { high = 10 }, deadband = 3", "9; 12; 13") == "@0 9; @2 13 high");
+}
+
+TEST_CASE("a value that changes the limit state passes the deadband") {
+    CHECK(told("limits = { high = 10 }, deadband = 3", "9; 10; 12; 13; 10") == "@0 9; @2 12 high; @4 10");
+    CHECK(told("limits = { low = 10, hysteresis = 1 }, deadband = 3", "10; 9; 10; 11") == "@0 10; @1 9 low; @3 11");
+    const std::string moving = "address = 'hr:0', deadband = 5, limits.high = 'top' }, { name = 'top', ";
+    CHECK(told("{ name = 'x', " + moving + "address = 'hr:1' }", "top=20; 10; 14; top=12") == "@1 10; @3 14 high");
+    CHECK(told("{ name = 'x', " + moving + "address = 'hr:1' }", "top=20; 14; 10; top=12") == "@1 14; @3 10");
+    // What is computed from the tag follows it, even if it was worked out before the limit.
+    CHECK(told("{ name = 'x', expression = 'a + 0 * b' }, { name = 'b', address = 'hr:1' }, { name = 'a', " + moving +
+                   "expression = 'x * 0 + b' }",
+               "b=20; a=10; a=14; b=12") == "@1 10; @3 14");
+}
+
+TEST_CASE("an integer that cannot hold its value is uncertain, whichever step made it") {
+    const std::string most = "@0 9223372036854775807 86";
+    CHECK(told("type = 'u64', kind = 'integer', scale = 10", "4611686018427387904; 1") == most + "; @1 10");
+    CHECK(told("type = 'u64', kind = 'integer', filter.k = 0.5", "1; 18446744073709551615").ends_with(" 86"));
+    CHECK(told("{ name = 'x', expression = 'a * 1e30', kind = 'integer' }, { name = 'a', address = 'hr:0' }", "a=1") ==
+          most);
 }
 
 TEST_CASE("a limit that is another tag is checked as soon as that changes") {

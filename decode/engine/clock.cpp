@@ -1,0 +1,55 @@
+// The wall clock, which only stamps samples: what follows when it is set, or is behind that of the last run.
+#include "decode/engine/state.hpp"
+
+namespace pollgate {
+namespace {
+
+using std::chrono::milliseconds;
+
+/// Both clocks run at the same rate, so a smaller difference is only the time between reading the two.
+constexpr milliseconds least_step = 1s;
+
+/// What the wall clock would show at `instant`, if it were not set between then and `known`.
+WallTime wall_at(Instant instant, Moment known) {
+    return known.wall + std::chrono::round<milliseconds>(instant - known.steady);
+}
+
+}  // namespace
+
+/// The time of a moment by the clock as it is set now.
+WallTime Engine::State::stamp(Moment moment) const {
+    const bool is_outdated = clock.stepped && moment.steady <= clock.stepped->steady;
+    return is_outdated ? wall_at(moment.steady, *clock.stepped) : moment.wall;
+}
+
+void Engine::State::follow_clock(Moment now) {
+    milliseconds step = now.wall - wall_at(now.steady, std::exchange(clock.seen, now));
+    if (std::chrono::abs(step) < least_step) step = {};
+    const bool unset = now.wall < clock.last_run;
+    if (std::exchange(clock.unset, unset) == unset && step == 0ms) return;
+
+    if (step != 0ms) clock.stepped = now;
+    pending.clock_step = step;
+    for (Device& device : devices) {
+        for (Moment* moment : {&device.status.since, &device.status.outage_began}) moment->wall = stamp(*moment);
+    }
+    for (TagId id = 0; id < tags.size(); ++id) {
+        Tag& tag = tags[id];
+        tag.clock_unset = unset;
+        tag.changed += step;
+        tag.published.time += step;
+        if (tag.times) tag.times.edit().shift(step);
+        if (tag.downtime) make_up_downtime(id);
+        tag.updates.restamped = true;
+        touch(id);
+    }
+}
+
+void Engine::expect_clock_from(WallTime time, Moment now) {
+    state_->clock.last_run = time;
+    state_->follow_clock(now);
+}
+
+bool Engine::is_clock_unset() const { return state_->clock.unset; }
+
+}  // namespace pollgate
