@@ -35,6 +35,7 @@ PolledDevice::PolledDevice(Site& site, DeviceId id)
         return spans;
     };
     member_.silence_changed = [this] { follow_silence(); };
+    find_guards();
     member_.take_extra = [this](const modbus::ExtraReply& extra) { return take_extra(extra); };
     for (const auto& [period, tags] : modbus::tags_by_period(plant(), id)) {
         groups_[period] = new_group(period, tags, {});
@@ -63,6 +64,8 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     const bool same_requests = same_access && spec.packing == reload.before->devices[id_].packing;
     id_ = id;
     member_.access = spec.access;
+    cancel_guard_reads();
+    find_guards();
 
     bool changed = false;
     auto old_groups = std::exchange(groups_, {});
@@ -83,7 +86,7 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
             // The readings that its tags have were made at their old pace.
             group->kept_period = period;
             for (const TagId tag : tags) {
-                if (!reload.tag_kept[tag]) continue;
+                if (!reload.tag_kept[tag] || plant().tags[tag].poll != period) continue;
                 const Duration kept = kept_before[reload.before->tags[*reload.old_tag[tag]].poll];
                 group->kept_period = std::max(group->kept_period, kept);
             }
@@ -117,6 +120,7 @@ void PolledDevice::follow_engine() {
 }
 
 void PolledDevice::use_client(bool backup) {
+    cancel_guard_reads();
     if (connection_check_) client_->withdraw(*std::exchange(connection_check_, nullptr));
     if (client_ != nullptr) client_->leave(member_);
     silence_timer_.cancel();
@@ -128,6 +132,7 @@ void PolledDevice::use_client(bool backup) {
 void PolledDevice::stop() {
     if (client_ == nullptr) return;
     for (const auto& [period, group] : groups_) cancel(*group);
+    cancel_guard_reads();
     if (connection_check_) client_->withdraw(*std::exchange(connection_check_, nullptr));
     timer_.cancel();
     silence_timer_.cancel();
@@ -159,7 +164,9 @@ void PolledDevice::cancel(ScanGroup& group) {
 void PolledDevice::keep_period(ScanGroup& group, Duration kept) {
     group.kept_period = kept;
     const Duration max_age = default_max_age(kept, access());
-    for (const TagId tag : group.scan.tags()) site_.engine.set_default_max_age(tag, max_age);
+    for (const TagId tag : group.scan.tags()) {
+        if (plant().tags[tag].poll == group.period) site_.engine.set_default_max_age(tag, max_age);
+    }
 }
 
 /// The period that the scan under way keeps, if only requests that succeeded are counted, its neighbours' included.

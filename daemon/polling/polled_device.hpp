@@ -88,6 +88,14 @@ private:
         bool has_overrun() const { return ticked > started; }
     };
 
+    /// The guards that are read again for a new connection.
+    struct GuardReads {
+        std::set<TagId> guards;
+        Instant since;  ///< their readings were older than this
+        Instant started;
+        PlannedReads reads;
+    };
+
     const Plant& plant() const { return site_.engine.plant(); }
     DeviceState state() const { return site_.engine.status(id_).state; }
 
@@ -121,6 +129,14 @@ private:
     void drop_old_replies(ScanGroup& group, Instant now);
     void report_extras(ScanGroup& group);
 
+    // polled_device_guards.cpp
+    void find_guards();
+    std::set<TagId> guards_read_before(Instant since) const;
+    bool will_read(const modbus::Batch& batch, std::set<TagId> guards) const;
+    modbus::Batch* guard_reads_before(const modbus::Batch& next, Instant since);
+    void guard_reads_ended(const GuardReads& ended);
+    void cancel_guard_reads();
+
     // polled_device_outage.cpp
     void answered(Moment when);
     void give_up(ScanGroup& group);
@@ -141,6 +157,10 @@ private:
     Timer timer_;  ///< for the first scan and for probes
     bool on_backup_ = false;
     std::unique_ptr<modbus::Batch> connection_check_;  ///< stands in for the scans while no tag is read
+
+    std::vector<TagId> guards_;
+    std::optional<GuardReads> guard_reads_;
+    Instant guards_read_since_;  ///< no guard has a reading that is older
 
     Timer silence_timer_;
     Instant silent_from_ = never;  ///< when the connection's silence will have lasted for `max_age`

@@ -57,6 +57,7 @@ void PolledDevice::failed(Instant started, std::string cause, Duration occupied)
         next_try = std::max(next_try, connection.silence_budget().charge(occupied, now, latest));
     }
     for (const auto& [period, each] : groups_) cancel(*each);
+    cancel_guard_reads();
     if (access().backup_url) {
         use_client(!on_backup_);
         if (failed_scans_ == 1) next_try = now;

@@ -92,9 +92,12 @@ bool Scan::doubts(std::size_t guard) const {
     const auto transactions = reads_.transactions_of(guard);
     if (!std::ranges::all_of(transactions, &Transaction::succeeded)) {
         const bool was_postponed = std::ranges::find(postponed_, guard) != postponed_.end();
-        return was_postponed || std::ranges::any_of(transactions, &Transaction::has_failed);
+        const bool is_half_read = std::ranges::any_of(transactions, &Transaction::succeeded) &&
+                                  std::ranges::any_of(transactions, &Transaction::lacks_result);
+        return was_postponed || is_half_read || std::ranges::any_of(transactions, &Transaction::has_failed);
     }
     const TagId tag = slots_[guard].tag;
+    if (!reads_.is_whole(guard, engine_.plant().tags[tag])) return true;
     const auto replied = reads_.words_of(guard);
     return replied != words(tag) && engine_.would_lower_guard(tag, decode_reading(engine_.plant().tags[tag], replied),
                                                               reads_.time_of(guard).arrived);
@@ -108,8 +111,18 @@ void Scan::outdate_doubted_guards() {
     for (const std::size_t guard : guards_) {
         // As of the time of its request, so that the reply is still taken if the pass does end.
         const Instant asked = reads_.transactions_of(guard).front()->tries.first_sent;
-        if (doubts(guard)) engine_.outdate(slots_[guard].tag, "its latest reply was not good", asked);
+        if (doubts(guard)) engine_.outdate(slots_[guard].tag, "its latest reply was not good or not whole", asked);
     }
+}
+
+std::map<TagId, std::optional<Instant>> Scan::guard_replies() const {
+    std::map<TagId, std::optional<Instant>> replies;
+    for (const std::size_t guard : guards_) {
+        if (!chosen_.empty() && !chosen_[guard]) continue;
+        const Transaction& read = reads_.of_block(plan().places_of(guard).front().block);
+        replies[slots_[guard].tag] = read.succeeded() ? std::optional(read.reply.arrived.steady) : std::nullopt;
+    }
+    return replies;
 }
 
 bool Scan::choose_all() {

@@ -33,11 +33,13 @@ public:
 
     /// When one of its guards last stopped being plainly good, or was forced.
     WallTime last_guard_trouble() const;
-    /// Whether the pass under way has a new reply by which a guard is not good, or has yet to read one that the last
-    /// pass could not.
+    /// Whether the pass under way has a new reply by which a guard is not good, has read only a part of one, or has
+    /// yet to read one that the last pass could not.
     bool doubts_a_guard() const;
     /// Makes such guards uncertain at once, for a pass that may never be reported.
     void outdate_doubted_guards();
+    /// The guards that the pass under way has yet to report, each with the time of its reply if that has come.
+    std::map<TagId, std::optional<Instant>> guard_replies() const;
     /// Chooses every tag whose requests do not rest. False if there is none.
     bool choose_all();
     /// The tag is to be read again before its period is over.

@@ -16,14 +16,8 @@ modbus::Plan Scan::plan_for(TagId tag) const {
     if (is_left_out(index) || std::ranges::any_of(places, is_unchecked)) {
         return modbus::plan_requests({spans_of(engine_.plant().tags[tag])}, device().packing, holes_);
     }
-    modbus::Plan own{.tag_starts = {0, static_cast<std::uint32_t>(places.size())}};
-    for (Place place : places) {
-        const modbus::Block& block = plan().blocks[place.block];
-        const auto known = std::ranges::find(own.blocks, block.span, &modbus::Block::span);
-        place.block = static_cast<std::uint32_t>(known - own.blocks.begin());
-        if (known == own.blocks.end()) own.blocks.push_back(block);
-        own.places.push_back(place);
-    }
+    modbus::Plan own;
+    own.add_tag_of(plan(), index);
     return own;
 }
 

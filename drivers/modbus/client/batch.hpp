@@ -88,7 +88,8 @@ struct Batch {
     // Kept by the connection.
     std::size_t next = 0;  ///< every transaction before this one has ended or is left out
     Instant not_before;
-    Instant queued;  ///< when it was due, or when it last failed
+    Instant queued;       ///< when it was due, or when it last failed
+    Instant ready_since;  ///< when it was submitted, or when its last request ended
 
     /// Makes it ready to be submitted, with the transactions that are waiting.
     void rewind();

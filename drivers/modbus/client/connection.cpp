@@ -77,6 +77,7 @@ void Connection::submit(Batch& batch, Instant now, Instant due) {
         if (transaction.identity == 0) transaction.identity = ++last_identity;
     }
     batch.queued = std::min(now, due);
+    batch.ready_since = now;
     if (batch.purpose == Purpose::scan) units_[batch.access.unit_id].scan_begins();
     if (batch.purpose == Purpose::probe && units_[batch.access.unit_id].next_probe_tests() && test_read_for(batch)) {
         batch.state = Batch::State::testing;
@@ -124,6 +125,7 @@ bool Connection::is_on_the_wire(const Batch& batch) const {
 
 void Connection::opened(Instant now) {
     state_ = State::open;
+    session_.opened = now;
     framing_->clear();
     backoff_.reset();
     for (const Member* member : members_) quiet_until_ = std::max(quiet_until_, now + member->access.connect_delay);
@@ -177,10 +179,31 @@ Step Connection::next_step(Instant now) {
         working_since_ = std::exchange(session_.hang_up_due, {});
         closes_after_ = 0;
     }
-    if (state_ == State::open)
-        return batch.purpose == Purpose::connect ? end_unsent(batch, now) : send_next(batch, now);
-    state_ = State::opening;
-    return {.kind = Step::Kind::open, .timeout = batch.access.timeout};
+    if (state_ != State::open) {
+        state_ = State::opening;
+        return {.kind = Step::Kind::open, .timeout = batch.access.timeout};
+    }
+    if (batch.purpose == Purpose::connect) return end_unsent(batch, now);
+    Batch* guard_reads = doubt_ ? nullptr : guard_reads_before(batch, now);
+    if (guard_reads == nullptr) return send_next(batch, now);
+    if (guard_reads->not_before <= now) return send_next(*guard_reads, now);
+    batch.not_before = guard_reads->not_before;
+    return {.until = now};
+}
+
+/// Another device may answer a new connection, so its guards are read on it first. A device that hangs up after each
+/// reply cannot be asked twice on one connection, so a reply also counts for the one request that was waiting for it.
+Batch* Connection::guard_reads_before(const Batch& batch, Instant now) {
+    if (batch.state == Batch::State::testing) return nullptr;
+    const Instant since = std::min(session_.opened, std::max(batch.ready_since, last_trouble_));
+    for (const Member* member : members_) {
+        if (!member->guard_reads || !may_be_same_unit(member->access.unit_id, batch.access.unit_id)) continue;
+        Batch* reads = member->guard_reads(batch, since);
+        if (reads == nullptr) continue;
+        if (std::ranges::find(queue_, reads) == queue_.end()) submit(*reads, now);
+        return reads;
+    }
+    return nullptr;
 }
 
 Batch& Connection::choose(Instant now) const {

@@ -38,6 +38,9 @@ struct Member {
     std::function<std::vector<Span>()> values;          ///< where its tags are, for test reads
     std::function<void()> silence_changed;              ///< see `Connection::silence`; it must not submit or leave
     std::function<bool(const ExtraReply&)> take_extra;  ///< false if it has no use for the reply
+    /// Is asked before each request to its unit. Gives a batch that must end first, if a guard has not been read since
+    /// that time. It gives the same batch until then, and must not submit it.
+    std::function<Batch*(const Batch& next, Instant since)> guard_reads;
 };
 
 /// What a connection wants done with its socket or port.
@@ -177,6 +180,7 @@ private:
     Duration gap_for(const Access& access) const;
     Instant next_deadline() const;
     std::optional<Span> test_read_for(const Batch& batch);
+    Batch* guard_reads_before(const Batch& batch, Instant now);
     Step check_doubt(Batch& batch, Instant now);
     Step send_next(Batch& batch, Instant now);
     Step fill_window(Batch& batch, Instant now);
@@ -211,6 +215,7 @@ private:
     void conclude_sync(const Flight& flight, const Reply& reply);
     void note_silence(const Flight& flight, const Reply& reply);
     void end_silence(const Flight& flight);
+    void count_reply(Instant now);
     void note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now);
     void count_work(const Batch& served, Instant now);
     bool must_reconnect(Fault fault, const Flight& flight);
@@ -251,6 +256,7 @@ private:
 
     /// What is known of the socket or port since it was opened.
     struct Session {
+        Instant opened;
         std::uint16_t ids_sent = 0;  ///< up to a limit
         std::uint64_t replies = 0;
         std::optional<std::uint8_t> last_unit;

@@ -121,6 +121,7 @@ void Connection::match_frame(const Frame& frame, Moment now) {
 
 /// A late one must not pass for the proof that a write was not carried out.
 void Connection::take_gateway_exception(Bytes pdu, Moment now) {
+    count_reply(now.steady);
     const Flight& flight = flights_.front();
     const bool is_own_write = flight.transaction != nullptr && is_write(flight.sent.request);
     if (is_own_write && !ledger_.overdue_like(flight.sent.unit, pdu).empty()) {

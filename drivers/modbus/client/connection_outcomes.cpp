@@ -61,6 +61,7 @@ Connection::Flight Connection::land(Flights::iterator place, Moment now) {
     last_heard_ = now.steady;
     if (flight.batch == nullptr) return flight;
     quiet_until_ = now.steady + gap_for(flight.batch->access);
+    if (flight.transaction != nullptr) flight.batch->ready_since = now.steady;
     if (!flights_.empty()) return flight;
     flight.batch->occupied += now.steady - flight.sent.at;
     const auto turn = std::ranges::find(queue_, flight.batch);
@@ -156,10 +157,7 @@ void Connection::conclude(const Flight& flight, const Reply& reply, Instant now)
     const ReplyAction action = action_for(reply);
     const bool has_answer = device_answered(action);
     Unit& unit = units_[flight.sent.unit];
-    if (reply.fault == Fault::none || reply.fault == Fault::exception) {
-        session_.timeouts_in_a_row = 0;
-        if (++session_.replies == closes_after_) session_.hang_up_due = now + hang_up_wait;
-    }
+    if (reply.fault == Fault::none || reply.fault == Fault::exception) session_.timeouts_in_a_row = 0;
     // A reply that was in doubt is older than the silence of its sync read.
     const bool is_alive = has_answer && reply.arrived.steady >= last_.ended;
     // On a unit that ignores sync reads, waiting for them is part of a healthy scan.
@@ -245,9 +243,15 @@ void Connection::end_silence(const Flight& flight) {
     if (flight.batch != nullptr) failures_[party_of(*flight.batch)] = 0;
 }
 
+/// The device counts a reply whether or not it is used.
+void Connection::count_reply(Instant now) {
+    if (++session_.replies == closes_after_) session_.hang_up_due = now + hang_up_wait;
+}
+
 /// For a frame from the unit that ends the flight. The time is productive if the frame is the flight's own, and is no
 /// part of a search for holes.
 void Connection::note_answer(const Flight& flight, Bytes pdu, bool is_own, Instant now) {
+    count_reply(now);
     units_[flight.sent.unit].answered(now - flight.sent.at, now);
     // The next request may take a whole time-out.
     const auto is_failing = [this](const Batch* batch) { return failures_[party_of(*batch)] > 0; };

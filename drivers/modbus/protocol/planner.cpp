@@ -12,12 +12,17 @@ Span span_between(Table table, unsigned first, unsigned end) {
     return {table, static_cast<std::uint16_t>(first), static_cast<std::uint16_t>(end - first)};
 }
 
+unsigned longest_request(Table table, const Packing& packing) {
+    return holds_bits(table) ? packing.max_bits : packing.max_registers;
+}
+
 class Planner {
 public:
     Planner(const Packing& packing, const Holes& holes) : packing_(packing), holes_(holes) {}
 
-    Plan plan(const Needs& needs) {
+    Plan plan(const Needs& needs, const std::vector<std::size_t>& guards) {
         for (const auto& spans : needs) add_tag(spans);
+        for (const std::size_t guard : guards) guards_.insert(wanted_[plan_.tag_starts[guard]].piece);
         plan_.tag_starts.push_back(static_cast<std::uint32_t>(wanted_.size()));
         for (auto piece = pieces_.begin(); piece != pieces_.end(); ++piece) {
             if (!piece->second) add_block(piece);
@@ -41,9 +46,7 @@ private:
         Span piece;
     };
 
-    unsigned longest_end(Table table, unsigned first) const {
-        return first + (holds_bits(table) ? packing_.max_bits : packing_.max_registers);
-    }
+    unsigned longest_end(Table table, unsigned first) const { return first + longest_request(table, packing_); }
 
     /// Whether a write-only register lies in a gap, which is from `first` up to, but without, `end`.
     bool hides_write_only(Table table, unsigned first, unsigned end) const {
@@ -86,8 +89,17 @@ private:
 
     /// `first`, and the free pieces after it that can share a request which ends by `limit`.
     std::vector<Piece> gather(Piece first, unsigned limit) {
+        const unsigned gap = widest_gap(first->first.table, packing_, holes_);
+        if (gap > 0 && !guards_.empty()) {
+            auto members = gather(first, limit, limit);
+            if (std::ranges::any_of(members, [this](Piece each) { return guards_.contains(each->first); }))
+                return members;
+        }
+        return gather(first, limit, gap);
+    }
+
+    std::vector<Piece> gather(Piece first, unsigned limit, unsigned gap) {
         const Table table = first->first.table;
-        const unsigned gap = widest_gap(table, packing_, holes_);
         std::vector<Piece> members{first};
         unsigned end = first->first.end();
         if (!packing_.merge || end > limit) return members;
@@ -147,10 +159,33 @@ private:
     const Holes& holes_;
     std::vector<Wanted> wanted_;
     Pieces pieces_;
+    std::set<Span> guards_;  ///< the pieces that hold one
     Plan plan_;
 };
 
+/// Whether one request may read the guard together with one of these spans.
+bool fits_with(const Span& guard, const std::set<Span>& spans, const Packing& packing) {
+    const auto fits = [&](const Span& other) {
+        const unsigned count = std::max(guard.end(), other.end()) - std::min(guard.first, other.first);
+        return other.table == guard.table && count <= longest_request(guard.table, packing);
+    };
+    const auto next = spans.lower_bound(guard);
+    return (next != spans.end() && fits(*next)) || (next != spans.begin() && fits(*std::prev(next)));
+}
+
 }  // namespace
+
+void Plan::add_tag_of(const Plan& other, std::size_t tag) {
+    if (tag_starts.empty()) tag_starts.push_back(0);
+    for (Place place : other.places_of(tag)) {
+        const Block& block = other.blocks[place.block];
+        const auto known = std::ranges::find(blocks, block.span, &Block::span);
+        place.block = static_cast<std::uint32_t>(known - blocks.begin());
+        if (known == blocks.end()) blocks.push_back(block);
+        places.push_back(place);
+    }
+    tag_starts.push_back(static_cast<std::uint32_t>(places.size()));
+}
 
 Needs needs_of(const Plant& plant, std::span<const TagId> tags) {
     Needs needs;
@@ -161,14 +196,30 @@ Needs needs_of(const Plant& plant, std::span<const TagId> tags) {
 
 std::map<Duration, std::vector<TagId>> tags_by_period(const Plant& plant, DeviceId device) {
     std::map<Duration, std::vector<TagId>> groups;
+    std::vector<TagId> guards;
     for (TagId tag = plant.devices[device].first_tag; tag < plant.devices[device].end_tag; ++tag) {
         if (is_read(plant.tags[tag])) groups[plant.tags[tag].poll].push_back(tag);
+        if (plant.tags[tag].rules->guard) guards.push_back(tag);
+    }
+    const Packing& packing = plant.devices[device].packing;
+    if (guards.empty() || !packing.merge || packing.max_gap == 0) return groups;
+    for (auto& [period, tags] : groups) {
+        std::set<Span> spans;
+        for (const TagId tag : tags) {
+            if (!plant.tags[tag].rules->guard) spans.insert(spans_of(plant.tags[tag]).front());
+        }
+        for (const TagId guard : guards) {
+            const TagSpec& spec = plant.tags[guard];
+            if (spec.poll != period && fits_with(spans_of(spec).front(), spans, packing)) tags.push_back(guard);
+        }
+        std::ranges::sort(tags);
     }
     return groups;
 }
 
-Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes) {
-    return Planner(packing, holes).plan(needs);
+Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes,
+                   const std::vector<std::size_t>& guards) {
+    return Planner(packing, holes).plan(needs, guards);
 }
 
 unsigned widest_gap(Table table, const Packing& packing, const Holes& holes) {

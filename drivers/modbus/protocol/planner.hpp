@@ -39,6 +39,8 @@ struct Plan {
     std::span<const Place> places_of(std::size_t tag) const {
         return {places.data() + tag_starts[tag], places.data() + tag_starts[tag + 1]};
     }
+    /// Adds a tag of another plan, with those of its blocks that this one lacks.
+    void add_tag_of(const Plan& other, std::size_t tag);
 };
 
 /// For each tag its value's span, and then those of the companions that should travel with it.
@@ -46,12 +48,14 @@ using Needs = std::vector<std::vector<Span>>;
 
 Needs needs_of(const Plant& plant, std::span<const TagId> tags);
 
-/// The device's tags that are read from it, by their period. Each period is planned and scanned on its own.
+/// The device's tags that are read from it, by their period. Each period is planned and scanned on its own. A guard is
+/// also in each other period that has a tag which fits in one request with it.
 std::map<Duration, std::vector<TagId>> tags_by_period(const Plant& plant, DeviceId device);
 
 /// Telling `holes` how each block fared and planning again finds the holes by bisection, and ends at the fewest
-/// requests that work.
-Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes = {});
+/// requests that work. `guards` are indexes into `needs`. A request with one of them bridges gaps of any width.
+Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes = {},
+                   const std::vector<std::size_t>& guards = {});
 
 /// How many registers or bits that no tag needs may be read in a row.
 unsigned widest_gap(Table table, const Packing& packing, const Holes& holes);

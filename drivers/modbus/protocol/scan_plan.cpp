@@ -85,12 +85,15 @@ std::vector<std::uint32_t> order_of(const Plan& plan, const std::vector<bool>& h
 
 Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Holes& holes) {
     const DeviceSpec& device = plant.devices[plant.tags[tags.front()].device];
-    Plan plan = plan_requests(needs_of(plant, tags), device.packing, holes);
+    std::vector<std::size_t> guards;
+    for (std::size_t i = 0; i < tags.size(); ++i) {
+        if (plant.tags[tags[i]].rules->guard) guards.push_back(i);
+    }
+    Plan plan = plan_requests(needs_of(plant, tags), device.packing, holes, guards);
     describe_blocks(plan, device, holes);
     std::vector<bool> holds_guard(plan.blocks.size());
-    for (std::size_t i = 0; i < tags.size(); ++i) {
-        if (!plant.tags[tags[i]].rules->guard) continue;
-        for (const Place& place : plan.places_of(i)) holds_guard[place.block] = true;
+    for (const std::size_t guard : guards) {
+        for (const Place& place : plan.places_of(guard)) holds_guard[place.block] = true;
     }
     const auto order = order_of(plan, holds_guard, !has_transaction_ids(device.access.url, device.access));
     const std::vector<Block> by_address = std::exchange(plan.blocks, {});

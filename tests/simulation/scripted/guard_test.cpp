@@ -50,6 +50,109 @@ TEST_CASE("a guard with a long period is read first at the start and after an ou
     CHECK(samples.ends_with("sensor_failure"));
 }
 
+TEST_CASE("a device that takes over the address is never good, and gets no write") {
+    for (const std::string period : {"1h", "1s"}) {
+        // The connection ends at each moment of a scan, and between two.
+        for (Duration swap = 1995ms; swap < 2050ms; swap += 2ms) {
+            CAPTURE(period);
+            CAPTURE(swap.count());
+            Script script;
+            script.add(0, 7);
+            script.add(500, 7);
+            script.add(1000, 7, "writable = true");
+            script.add(2000, 103, "guard = true, valid.equals = 103, poll = '" + period + "'");
+            script.start();
+            script.run_until(swap);
+            script.line.power_off(0s);
+            for (Point& point : script.unit.points) point.set(8);
+            script.world.runtime().take_command({Verb::set, "d/t1000", std::int64_t{9}}, [](const CommandResult&) {});
+            script.run_until(5s);
+            for (const char* tag : {"t0", "t500", "t1000"}) CHECK(script.values(tag) == "7");
+            CHECK_FALSE(holds(script.requests(), "w"));
+        }
+    }
+}
+
+TEST_CASE("a new connection costs one read of a guard that its scan does not begin with, and no quality") {
+    for (const auto& [period, requests] : {std::pair("1h", "2000 0 0"), {"1s", "2000 0 2000 0"}}) {
+        Script script;
+        script.add(0, 7);
+        script.add(2000, 103, fmt::format("guard = true, poll = '{}'", period));
+        script.start();
+        script.run_until(1500ms);
+        script.requests();
+        script.line.power_off(0s);
+        script.run_until(3500ms);
+        CHECK(script.requests() == requests);
+        CHECK(script.troubles().empty());
+    }
+}
+
+TEST_CASE("a guarded device that hangs up after each reply is read and written") {
+    Script script;
+    Point& value = script.add(0, 7);
+    script.add(500, 7, "writable = true");
+    script.add(2000, 103, "guard = true, poll = '1h'");
+    script.add(3000, 103, "guard = true");
+    script.line.on_reply = [&script](const Frame&) {
+        schedule(steady_now(), [&script] { script.line.power_off(0s); });
+    };
+    script.start();
+    script.run_until(1500ms);
+    script.troubles();
+    value.set(8);
+    CHECK(set_during_scan(script, "d/t500").outcome == Outcome::ok);
+    CHECK(script.values("t0") == "7 8");
+    CHECK_FALSE(holds(script.troubles(), "t0@"));
+}
+
+TEST_CASE("a lost frame on a guarded device changes no quality, on any line") {
+    for (const Line::Kind kind : every_kind) {
+        for (const unsigned lost : {0U, 500U, 3000U}) {
+            Script script(kind);
+            script.add(0, 7);
+            script.add(500, 7);
+            script.add(2000, 103, "guard = true, poll = '1h'");
+            script.add(3000, 104, "guard = true");
+            script.start();
+            script.run_until(1500ms);
+            script.troubles();
+            script.next_fault[lost] = Injected::lost_reply;
+            script.run_until(10s);
+            CHECK(script.troubles() == "");
+        }
+    }
+}
+
+TEST_CASE("a guard of another period vouches for each reply that it fits in") {
+    for (const auto& [guard_poll, value_poll] : {std::pair("1h", "1s"), {"700ms", "2s"}}) {
+        Script script;
+        Point& value = script.add(0, 230, fmt::format("poll = '{}'", value_poll));
+        Point& state = script.add(24, 1, fmt::format("guard = true, invalid = [7], poll = '{}'", guard_poll));
+        script.start();
+        script.run_until(1900ms);
+        value.set(0);
+        state.set(7);
+        script.run_until(2050ms);
+        value.set(231);
+        state.set(1);
+        script.run_until(5s);
+        CHECK(script.values("t0") == "230 231");
+    }
+}
+
+TEST_CASE("no write goes between the requests of a guard") {
+    Script script;
+    script.add(0, 103, "guard = true, status = { format = 'bit', address = 'hr:2000.0' }");
+    script.add(500, 7, "writable = true");
+    Point& status = script.add(2000, 1);
+    script.start();
+    script.run_until(1500ms);
+    status.set(0);
+    CHECK(set_during_scan(script, "d/t500").outcome == Outcome::rejected);
+    CHECK_FALSE(holds(script.requests(), "w"));
+}
+
 TEST_CASE("a tag with a long period is read as soon as its guard recovers") {
     Script script;
     script.add(0, 7, "poll = '1h'");

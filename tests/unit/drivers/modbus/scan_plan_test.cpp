@@ -32,6 +32,18 @@ constexpr std::string_view without_ids = "url = 'rtu:///dev/ttyS0'";
 
 }  // namespace
 
+TEST_CASE("a guard is read with the tags that fit in its request, whatever its period") {
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:24, guard = true", "hr:100", "hr:200"})) == "hr:0..100 hr:200");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:100", "hr:130, guard = true"})) == "hr:100..130 hr:0");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:124, guard = true, poll = '1h'"})) == "hr:0..124");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:125, guard = true, poll = '1h'"})) == "hr:0");
+    for (const std::string keys : {"max_gap = 0", "merge = false", "max_registers = 24"}) {
+        CHECK(order_in(scan_plan_of({"hr:0", "hr:24, guard = true"}, "url = 'tcp://plc'\n" + keys)) == "hr:24 hr:0");
+        CHECK(order_in(scan_plan_of({"hr:0", "hr:24, guard = true, poll = '1h'"}, "url = 'tcp://plc'\n" + keys)) ==
+              "hr:0");
+    }
+}
+
 TEST_CASE("without transaction ids, neighbouring requests differ in shape where they can") {
     const std::initializer_list<std::string_view> tags{"hr:0", "hr:500", "hr:1000, type = 'u32'",
                                                        "hr:1500, type = 'u32'"};

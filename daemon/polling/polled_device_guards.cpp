@@ -1,0 +1,102 @@
+// How a device's guards are read again on a new connection, ahead of any other request.
+#include <algorithm>
+
+#include "daemon/polling/polled_device.hpp"
+
+namespace pollgate {
+
+void PolledDevice::find_guards() {
+    guards_.clear();
+    for (TagId tag = plant().devices[id_].first_tag; tag < plant().devices[id_].end_tag; ++tag) {
+        if (plant().tags[tag].rules->guard) guards_.push_back(tag);
+    }
+    member_.guard_reads = nullptr;
+    if (!guards_.empty()) member_.guard_reads = std::bind_front(&PolledDevice::guard_reads_before, this);
+}
+
+/// A guard without a reading vouches for nothing, so it is left to its own scan.
+std::set<TagId> PolledDevice::guards_read_before(Instant since) const {
+    std::map<TagId, Instant> read_at;
+    for (const TagId guard : guards_) {
+        if (const auto time = site_.engine.guard_read_at(guard)) read_at[guard] = *time;
+    }
+    for (const auto& [period, group] : groups_) {
+        if (!group->is_in_pass()) continue;
+        for (const auto& [guard, time] : group->scan.guard_replies()) {
+            if (time) read_at[guard] = std::max(read_at[guard], *time);
+        }
+    }
+    std::set<TagId> guards;
+    for (const auto& [guard, time] : read_at) {
+        if (time < since) guards.insert(guard);
+    }
+    return guards;
+}
+
+/// Whether it is a pass that has yet to read all these guards. It reports nothing before them.
+bool PolledDevice::will_read(const modbus::Batch& batch, std::set<TagId> guards) const {
+    for (const auto& [period, group] : groups_) {
+        if (&batch != &group->scan.batch()) continue;
+        for (const auto& [guard, time] : group->scan.guard_replies()) {
+            if (!time) guards.erase(guard);
+        }
+    }
+    return guards.empty();
+}
+
+modbus::Batch* PolledDevice::guard_reads_before(const modbus::Batch& next, Instant since) {
+    if (guard_reads_) return &next == &guard_reads_->reads.batch() ? nullptr : &guard_reads_->reads.batch();
+    if (member_.failing || guards_read_since_ >= since) return nullptr;
+    std::set<TagId> guards = guards_read_before(since);
+    if (guards.empty()) guards_read_since_ = since;
+    if (will_read(next, guards)) return nullptr;
+
+    modbus::Plan plan;
+    for (const TagId guard : guards) plan.add_tag_of(scan_of(guard).plan_for(guard), 0);
+    guard_reads_ = GuardReads{std::move(guards), since, steady_now(), {access(), std::move(plan)}};
+    modbus::Batch& batch = guard_reads_->reads.batch();
+    batch.counters = &counters;
+    batch.done = [this] {
+        // What the passes have read on the old connection goes with the guards' old readings.
+        for (const auto& [period, group] : groups_) report_so_far(*group);
+        if (const auto ended = std::exchange(guard_reads_, std::nullopt)) guard_reads_ended(*ended);
+        site_.settle();
+    };
+    return &batch;
+}
+
+void PolledDevice::guard_reads_ended(const GuardReads& ended) {
+    const PlannedReads& reads = ended.reads;
+    const modbus::Batch& batch = reads.batch();
+    if (batch.answered) answered(*batch.answered);
+    if (batch.state == modbus::Batch::State::unit_failed) {
+        return failed(ended.started, batch.failed->reply.cause, batch.occupied);
+    }
+    guards_read_since_ = ended.since;
+    for (std::size_t i = 0; const TagId guard : ended.guards) {
+        if (std::ranges::all_of(reads.transactions_of(i), &modbus::Transaction::succeeded) &&
+            reads.is_whole(i, plant().tags[guard])) {
+            scan_of(guard).report_tag(guard, reads.words_of(i), reads.time_of(i));
+        } else {
+            site_.engine.outdate(guard, "it could not be read on the new connection", steady_now());
+            scan_of(guard).want(guard);
+        }
+        ++i;
+    }
+    site_.settle();
+    for (std::size_t i = 0; i < reads.plan().blocks.size(); ++i) {
+        if (!reads.of_block(i).succeeded() || !reads.plan().blocks[i].middle) continue;
+        const modbus::ExtraReply others = extra_of(reads.of_block(i), "it only served to read a guard");
+        if (!take_extra(others) && client_ != nullptr) client_->drop(others);
+    }
+    for (const auto& [period, group] : groups_) {
+        if (client_ != nullptr && group->activity == Activity::idle) end_activity(*group);
+    }
+}
+
+void PolledDevice::cancel_guard_reads() {
+    if (guard_reads_) client_->withdraw(guard_reads_->reads.batch());
+    guard_reads_.reset();
+}
+
+}  // namespace pollgate
