@@ -81,8 +81,7 @@ std::optional<std::string> set_serial_parameter(Endpoint& port, std::string_view
             return "RTU needs 8 data bits; for 7 data bits, use an ascii:// URL";
         port.data_bits = static_cast<int>(number);
     } else {
-        return fmt::format(
-            "\"{}\" is not a serial parameter; they are baud, parity, stop_bits, data_bits, rs485 and echo", key);
+        return "it has an unknown parameter; a serial port has baud, parity, stop_bits, data_bits, rs485 and echo";
     }
     return std::nullopt;
 }
@@ -96,8 +95,7 @@ Result<Endpoint> with_parameters(Endpoint endpoint, std::optional<std::string_vi
         const auto value = lowercase(written_value.value_or(""));
         const bool is_flag = key == "echo" || key == "rs485";
         if (key != "echo" && !is_serial(endpoint.transport)) {
-            return Error{fmt::format("\"{}\" is not a parameter of an {}:// URL; the only one is echo", key,
-                                     name(endpoint.transport))};
+            return Error{fmt::format("the only parameter of an {}:// URL is echo", name(endpoint.transport))};
         }
         if (is_flag) {
             if (value != "true" && value != "false") return Error{key + " must be true or false"};
@@ -114,12 +112,10 @@ Result<Endpoint> with_parameters(Endpoint endpoint, std::optional<std::string_vi
 std::optional<std::string> advice_on_serial_name(std::string_view text) {
     const auto port = text.substr(0, text.find_first_of(":?, "));
     if (lowercase(port).starts_with("com") && all_digits(port.substr(3))) {
-        return fmt::format(
-            R"({} is a serial port's name on Windows; on Linux, write a URL such as "rtu:///dev/ttyUSB0?baud=9600")",
-            port);
+        return R"(COM ports exist only on Windows; on Linux, write a URL such as "rtu:///dev/ttyUSB0?baud=9600")";
     }
     if (!port.starts_with("tty") || port.find('.') != npos) return std::nullopt;
-    return fmt::format(R"(a serial port's URL is written "rtu:///dev/{}?baud=9600")", port);
+    return R"(a serial port's URL is written "rtu:///dev/ttyUSB0?baud=9600")";
 }
 
 Result<Endpoint> serial_port(Transport transport, std::string_view text) {
@@ -142,28 +138,26 @@ bool is_host(std::string_view host) {
     return host.size() < 254 && lowercase(host).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789.-_") == npos;
 }
 
-constexpr const char* no_login = "a URL cannot contain a user name or password";
-
 /// "host:port" or "[address]:port".
 Result<HostPort> parse_host_port(std::string_view text, std::uint16_t usual_port, bool needs_port = false) {
     if (text.ends_with('/')) text.remove_suffix(1);
-    if (text.find('@') != npos) return Error{no_login};
+    if (text.find('@') != npos) return Error{"a URL cannot contain a user name or password"};
     auto [host, port_text] = split(text, ":");
     if (text.starts_with('[')) {
         const auto [inside, after] = split(text.substr(1), "]");
         if (!after || !is_ip_address(AF_INET6, inside) || !(after->empty() || after->starts_with(':'))) {
-            return Error{fmt::format("\"{}\" is not an IPv6 address in brackets, such as [::1]:502", text)};
+            return Error{"the host is not an IPv6 address in brackets, such as [::1]:502"};
         }
         host = inside;
         port_text = split(*after, ":").second;
     } else if (port_text && port_text->find(':') != npos) {
-        return Error{"an IPv6 address needs brackets, as in [::1]:502"};
+        return Error{"only one colon may follow the host; an IPv6 address needs brackets, as in [::1]:502"};
     } else if (!is_host(host)) {
-        return Error{fmt::format("\"{}\" is not a host name or an address", host)};
+        return Error{"the host is not a host name or an address, or is followed by more than a port"};
     }
-    if (!port_text && needs_port) return Error{fmt::format("the port is missing, as in \"{}:{}\"", text, usual_port)};
+    if (!port_text && needs_port) return Error{fmt::format("the port is missing, as in \"127.0.0.1:{}\"", usual_port)};
     const auto port = port_text ? parse_unsigned(*port_text).value_or(0) : usual_port;
-    if (port < 1 || port > 65535) return Error{fmt::format("\"{}\" is not a port from 1 to 65535", *port_text)};
+    if (port < 1 || port > 65535) return Error{"what follows the host is not a port from 1 to 65535"};
     return HostPort{lowercase(host), static_cast<std::uint16_t>(port)};
 }
 
@@ -231,23 +225,19 @@ Result<AddressRange> parse_address_range(std::string_view text) {
     return AddressRange{first->table, first->offset, last->offset + 1U};
 }
 
+bool is_url(std::string_view text) { return text.find("://") != npos; }
+
 Result<Endpoint> parse_device_url(std::string_view text) {
     text = trim(text);
     const auto [written, rest] = split(text, "://");
     if (const auto advice = advice_on_serial_name(rest.value_or(text));
         advice && (!rest || lowercase(written) == "rtu"))
         return Error{*advice};
-    if (!rest && !text.starts_with('/') && text.find('@') != npos) return Error{no_login};
     if (!rest) {
-        return Error{
-            fmt::format("the URL has no scheme; write \"{}://{}\"", text.starts_with('/') ? "rtu" : "tcp", text)};
+        return Error{fmt::format("the URL has no scheme; start it with {}://", text.starts_with('/') ? "rtu" : "tcp")};
     }
     const auto transport = from_name<Transport>(written);
-    if (!transport) {
-        return Error{fmt::format(
-            "a device's URL starts with tcp://, udp://, rtu+tcp://, rtu://, ascii+tcp:// or ascii://, not {}://",
-            written)};
-    }
+    if (!transport) return Error{"a device's URL starts with tcp://, udp://, rtu+tcp://, rtu://, ascii+tcp:// or ascii://"};
     if (is_serial(*transport)) return serial_port(*transport, *rest);
     const auto [address, query] = split(*rest, "?");
     const bool has_usual_port = frame_format(*transport) == FrameFormat::mbap;
@@ -259,17 +249,14 @@ Result<Endpoint> parse_device_url(std::string_view text) {
 
 Result<BrokerUrl> parse_broker_url(std::string_view text) {
     text = trim(text);
-    // Checked first, since the other errors quote the text.
     if (text.find_first_of("@?") != npos) {
         return Error{
             "a URL cannot contain a user name, password or parameters; use the keys username and password_file"};
     }
     const auto [written, rest] = split(text, "://");
-    if (!rest) return Error{fmt::format("the URL has no scheme; write \"mqtt://{}\"", text)};
+    if (!rest) return Error{"the URL has no scheme; start it with mqtt:// or mqtts://"};
     const auto scheme = lowercase(written);
-    if (scheme != "mqtt" && scheme != "mqtts") {
-        return Error{fmt::format("a broker's URL starts with mqtt:// or mqtts://, not {}://", written)};
-    }
+    if (scheme != "mqtt" && scheme != "mqtts") return Error{"a broker's URL starts with mqtt:// or mqtts://"};
     const auto place = parse_host_port(*rest, scheme == "mqtts" ? 8883 : 1883);
     if (!place) return Error{place.why()};
     return BrokerUrl{*place, scheme == "mqtts"};

@@ -20,6 +20,9 @@ std::string to_string(const AddressRange& range);
 /// The text begins with a reference such as 40001, which counts from 1.
 bool is_modicon_reference(std::string_view text);
 
+/// A URL may hold a password anywhere, so no refusal repeats any part of one. That goes for the three parsers below.
+bool is_url(std::string_view text);
+
 /// "tcp://host:502", "udp://host", "rtu+tcp://host:4001", "ascii:///dev/ttyUSB0?baud=9600&parity=E".
 Result<Endpoint> parse_device_url(std::string_view text);
 

@@ -6,6 +6,7 @@
 #include <CLI/CLI.hpp>
 
 #include "config/config.hpp"
+#include "config/spelling.hpp"
 #include "daemon/cli/subcommand.hpp"
 #include "drivers/io/loop.hpp"
 #include "drivers/log/log.hpp"
@@ -13,11 +14,16 @@
 namespace pollgate {
 namespace {
 
+/// The options that may be given a URL. The errors of the others quote their values, and a URL may hold a password.
+constexpr auto url_options = std::to_array<std::string_view>({"URL", "--mqtt", "VALUE", "--replace"});
+
 void declare(CLI::App& app, const Subcommand& command, Arguments& arguments) {
     auto* parser = app.add_subcommand(command.name, command.summary)->footer("Example:\n  " + command.example);
     for (const auto& option : command.options) {
         const auto key = option.names.substr(option.names.rfind(',') + 1);
         const auto keep = [&arguments, key](const std::vector<std::string>& words) {
+            if (std::ranges::any_of(words, is_url) && std::ranges::count(url_options, key) == 0)
+                throw UsageError(key + " cannot be a URL");
             arguments.given[key] = words;
             return true;
         };
@@ -53,6 +59,7 @@ void require_known(const std::string& word, const std::vector<Subcommand>& comma
     std::vector<std::string_view> names{"help"};
     for (const auto& command : commands) names.emplace_back(command.name);
     if (std::ranges::find(names, word) != names.end()) return;
+    if (is_url(word)) throw UsageError("a subcommand must come before the URL; they are " + join(names));
     const auto* other = std::ranges::find(other_names, word, &std::pair<std::string_view, std::string_view>::first);
     std::string advice = did_you_mean(other != other_names.end() ? other->second : nearest(word, names));
     if (word.ends_with(".toml")) advice = did_you_mean("run " + word);
@@ -70,6 +77,13 @@ std::vector<std::string> words_for_parser(std::vector<std::string> words, const 
     return words;
 }
 
+/// Names an unknown option, but repeats no value, which may be a password.
+std::string refusal_of_extras(const std::vector<std::string>& extras) {
+    const auto option = std::ranges::find_if(extras, [](const auto& word) { return word.starts_with('-'); });
+    if (option == extras.end()) return counted(extras.size(), "argument") + " too many; see --help";
+    return "unknown option " + option->substr(0, option->starts_with("--") ? option->find('=') : 2) + "; see --help";
+}
+
 int dispatch(int argc, char** argv) {
     const std::vector<Subcommand> commands{run_command(),      demo_command(),   check_command(),  replay_command(),
                                            decode_command(),   read_command(),   scan_command(),   profiles_command(),
@@ -83,6 +97,8 @@ int dispatch(int argc, char** argv) {
     for (const auto& command : commands) declare(app, command, arguments);
     try {
         app.parse(words_for_parser({argv + std::min(argc, 1), argv + argc}, commands));
+    } catch (const CLI::ExtrasError&) {
+        throw UsageError(refusal_of_extras(app.remaining(true)));
     } catch (const CLI::ParseError& error) {
         return app.exit(error) == 0 ? exit_ok : exit_usage;
     }

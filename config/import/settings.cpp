@@ -72,8 +72,11 @@ std::optional<std::string> Keys::text(std::string_view key, std::string_view rol
     if (setting->tag == "!secret" || setting->tag == "!env_var" || text.find("${") != std::string::npos) {
         const auto given = import_.replaced("secret", text);
         if (given.data() != text.data()) return std::string(given);
-        questions_.push_back(fmt::format("the {} is not in this file; give {}", key,
-                                         spelled_option("--replace", fmt::format("secret:{}=VALUE", text))));
+        // Only a plain name is repeated. A URL may hold a password, and so may the default after a variable's name.
+        const auto option = text.find_first_of(" :") != std::string::npos
+                                ? fmt::format("--replace 'secret:TEXT=VALUE', with the TEXT of line {}", setting->line)
+                                : spelled_option("--replace", fmt::format("secret:{}=VALUE", text));
+        questions_.push_back(fmt::format("the {} is not in this file; give {}", key, option));
         return std::nullopt;
     }
     if (setting->shape == Setting::Shape::text && setting->tag.empty())

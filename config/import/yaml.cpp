@@ -71,7 +71,9 @@ std::optional<Setting> parse_yaml(Import& run, std::string_view text) {
     try {
         return YamlCopier().copy(YAML::Load(std::string(text)), 0);
     } catch (const YAML::Exception& error) {
-        run.fail(static_cast<std::size_t>(std::max(error.mark.line, 0)) + 1, "this YAML cannot be read: " + error.msg);
+        // yaml-cpp quotes the input after a colon, and the file may hold passwords.
+        run.fail(static_cast<std::size_t>(std::max(error.mark.line, 0)) + 1,
+                 "this YAML cannot be read: " + error.msg.substr(0, error.msg.find(':')));
         return std::nullopt;
     }
 }

@@ -71,9 +71,8 @@ void check_connections(const LoadedPlant& loaded) {
             if (as_other == endpoint && same_driver) continue;
             const char* setting = same_driver ? "baud, parity, stop_bits, data_bits, rs485 and echo" : "driver";
             if (as_other.transport != endpoint.transport) setting = "framing, RTU or ASCII";
-            loaded.device_tables[id]["url"].refuse(
-                fmt::format("{} is shared with the device \"{}\", so both need the same {}", to_string(endpoint),
-                            other->name, setting));
+            loaded.device_tables[id][endpoint == device.access.url ? "url" : "backup_url"].refuse(
+                fmt::format("is shared with the device \"{}\", so both need the same {}", other->name, setting));
         }
     }
 }

@@ -78,25 +78,22 @@ std::string_view line_of(std::string_view text, unsigned number) {
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-/// Advice on the unquoted value that starts `rest`, if it is a known slip.
+/// Advice on the unquoted value that starts `rest`, if it is a known slip. It does not repeat the value.
 std::optional<std::string> advice_on_value(std::string_view rest) {
     const auto word = rest.substr(0, rest.find_first_of(" \t,}#"));
     if (word.empty() || word.find_first_of("\"'[{") != npos || word == "true" || word == "false") return std::nullopt;
     if (word.find_first_not_of("+-._0123456789") == npos) {
         const auto after = rest.substr(word.size());
-        if (after.size() > 1 && after[0] == ',' && is_digit(after[1])) {
-            const auto decimals = after.substr(1, after.find_first_not_of("0123456789", 1) - 1);
-            return fmt::format("{0},{1} has a decimal comma; write {0}.{1}", word, decimals);
-        }
-        if (word.size() > 1 && word[0] == '0' && is_digit(word[1])) return fmt::format("write \"{}\", in quotes", word);
-        if (word.starts_with('.')) return fmt::format("write 0{}", word);
+        if (after.size() > 1 && after[0] == ',' && is_digit(after[1])) return "write a decimal point, not a comma";
+        if (word.size() > 1 && word[0] == '0' && is_digit(word[1])) return "a value with a leading zero needs quotes";
+        if (word.starts_with('.')) return "write a 0 before the point";
         return std::nullopt;
     }
-    if (const auto lower = lowercase(word); lower == "true" || lower == "false") return "write " + lower;
+    if (const auto lower = lowercase(word); lower == "true" || lower == "false") return "write true and false in small letters";
     if (parse_unsigned(word) || (is_digit(word.back()) && word.find_first_not_of("+-.0123456789eE") == npos)) {
         return std::nullopt;
     }
-    return fmt::format("text needs quotes, as in \"{}\"", word);
+    return R"(text needs quotes, as in unit = "bar")";
 }
 
 /// For a key or a table that is given twice, which mostly comes from a forgotten header.
@@ -142,6 +139,15 @@ std::optional<std::string> advice_on(std::string_view line, std::string_view des
     return std::nullopt;
 }
 
+/// The parser's words without the input that they quote, which may be a password. toml++ puts what it expected before
+/// ", saw", and otherwise has only input between apostrophes. Its sentences with "cannot" quote only a key.
+std::string without_input(std::string_view description) {
+    if (const auto saw = description.find(", saw"); saw != npos) return std::string(description.substr(0, saw));
+    const auto first = description.find('\'');
+    if (first == npos || description.substr(0, first).find(": cannot ") != npos) return std::string(description);
+    return fmt::format("{}'...'{}", description.substr(0, first), description.substr(description.rfind('\'') + 1));
+}
+
 }  // namespace
 
 Document parse_document(std::string_view bytes, Place file) {
@@ -165,8 +171,8 @@ Document parse_document(std::string_view bytes, Place file) {
         const unsigned line = error.source().begin.line;
         if (const auto repeated = advice_on_repetition(text, line, error.description())) return fail(line, *repeated);
         const auto advice = advice_on(line_of(text, line), error.description());
-        return fail(line,
-                    advice ? fmt::format("{} ({})", *advice, error.description()) : std::string(error.description()));
+        const auto cause = fmt::format("column {}: {}", error.source().begin.column, without_input(error.description()));
+        return fail(line, advice ? fmt::format("{} ({})", *advice, cause) : cause);
     }
 }
 

@@ -20,8 +20,16 @@ bool holds(const std::vector<std::string_view>& words, std::string_view word) {
     return std::ranges::find(words, word) != words.end();
 }
 
-bool is_numeral(std::string_view text) {
-    return !trim(text).empty() && text.find_first_not_of("0123456789-., ") == std::string_view::npos;
+std::string_view type_of(const toml::node& node) {
+    switch (node.type()) {
+        case toml::node_type::table: return "a table";
+        case toml::node_type::array: return "a list";
+        case toml::node_type::string: return "text";
+        case toml::node_type::integer: return "a whole number";
+        case toml::node_type::floating_point: return "a decimal number";
+        case toml::node_type::boolean: return "true or false";
+        default: return "a date or a time";
+    }
 }
 
 std::string advice_on_key(std::string_view key, std::string_view table) {
@@ -52,12 +60,15 @@ void Field::forbid(std::string_view problem) const {
     if (*this) refuse(problem);
 }
 
-std::nullopt_t Field::wrong_type(std::string_view wanted) const {
-    const auto& node = node_at(node_);
-    std::string given = node.is_table() ? "a table" : "a list";
-    if (node.is_value()) given = (std::ostringstream() << toml::node_view(node)).str();
-    if (const auto* text = node.as_string()) given = fmt::format("the text \"{}\"", text->get());
+std::nullopt_t Field::wrong_type(std::string_view wanted) const { return wrong_value(wanted, type_of(node_at(node_))); }
+
+std::nullopt_t Field::wrong_value(std::string_view wanted, std::string_view given) const {
     refuse(fmt::format("must be {}, not {}", wanted, given));
+    return std::nullopt;
+}
+
+std::nullopt_t Field::refuse_url() const {
+    refuse("cannot be a URL");
     return std::nullopt;
 }
 
@@ -152,13 +163,19 @@ std::optional<bool> Field::flag() const {
 }
 
 std::optional<std::string> Field::text() const {
+    auto given = free_text();
+    if (given && is_url(*given)) return refuse_url();
+    return given;
+}
+
+std::optional<std::string> Field::free_text() const {
     if (!*this) return std::nullopt;
     if (const auto* text = node_at(node_).as_string()) return text->get();
     return wrong_type("text in quotes");
 }
 
 std::optional<std::string> Field::as_written() const {
-    if (!*this || !node_at(node_).is_number()) return text();
+    if (!*this || !node_at(node_).is_number()) return free_text();
     const auto* whole = node_at(node_).as_integer();
     if (whole == nullptr) return fmt::format("{}", node_at(node_).as_floating_point()->get());
     // As an address, 0x9C41 is not the reference 40001.
@@ -168,37 +185,35 @@ std::optional<std::string> Field::as_written() const {
 
 std::optional<double> Field::number() const {
     if (!*this) return std::nullopt;
-    if (auto written = is_text() ? *text() : ""; is_numeral(written)) {
-        std::ranges::replace(written, ',', '.');
-        return wrong_type(fmt::format("a number, written {} without quotes", trim(written)));
-    }
     if (const auto* whole = node_at(node_).as_integer()) return static_cast<double>(whole->get());
     const auto* real = node_at(node_).as_floating_point();
     if (real != nullptr && std::isfinite(real->get())) return real->get();
-    return wrong_type(real != nullptr ? "a finite number" : "a number such as 5 or 0.5, without quotes");
+    if (real != nullptr) return wrong_value("a finite number", "inf or nan");
+    return wrong_type("a number such as 5 or 0.5, without quotes");
 }
 
 std::optional<double> Field::non_negative() const {
     const auto given = number();
-    return given && *given < 0 ? wrong_type("0 or more") : given;
+    return given && *given < 0 ? wrong_value("0 or more", fmt::format("{}", *given)) : given;
 }
 
 std::optional<std::int64_t> Field::whole_number(std::int64_t least, std::int64_t most) const {
     if (!*this) return std::nullopt;
     const auto* whole = node_at(node_).as_integer();
     if (whole != nullptr && whole->get() >= least && whole->get() <= most) return whole->get();
-    return wrong_type(fmt::format("a whole number from {} to {}", least, most));
+    const auto wanted = fmt::format("a whole number from {} to {}", least, most);
+    return whole != nullptr ? wrong_value(wanted, std::to_string(whole->get())) : wrong_type(wanted);
 }
 
 std::optional<Duration> Field::duration(Duration least) const {
     const auto given = parsed(parse_duration);
-    return given && *given < least ? wrong_type("at least " + to_string(least)) : given;
+    return given && *given < least ? wrong_value("at least " + to_string(least), to_string(*given)) : given;
 }
 
 std::optional<std::string> Field::path() const {
     const auto written = text();
     if (!written) return std::nullopt;
-    if (written->empty() || printable(*written) != *written) return wrong_type("a path");
+    if (written->empty() || printable(*written) != *written) return wrong_value("a path", written->empty() ? "empty text" : "text with a control character");
     return (std::filesystem::path(place_.path()).parent_path() / *written).string();
 }
 

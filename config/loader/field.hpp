@@ -1,4 +1,5 @@
-// One value of a TOML file. Asking for it as the wrong type records an error and gives nothing.
+// One value of a TOML file. Asking for it as the wrong type records an error and gives nothing. That error does not
+// repeat the value, which may be a password under the wrong key.
 #pragma once
 
 #include <string>
@@ -6,6 +7,7 @@
 
 #include "config/loader/errors.hpp"
 #include "config/loader/variables.hpp"
+#include "config/spelling.hpp"
 #include "decode/base/result.hpp"
 #include "decode/model/value.hpp"
 
@@ -47,7 +49,10 @@ public:
     /// Any single value. Infinity and NaN are refused.
     std::optional<Value> value() const;
     std::optional<bool> flag() const;
+    /// Text that an error may quote. A URL is refused.
     std::optional<std::string> text() const;
+    /// Any text, also a URL. No error may quote it.
+    std::optional<std::string> free_text() const;
     std::optional<double> number() const;
     std::optional<double> non_negative() const;
     std::optional<Duration> duration(Duration least = {}) const;
@@ -84,10 +89,13 @@ public:
     template <typename T>
     std::optional<T> parsed(Result<T> (*parse)(std::string_view)) const {
         const auto written = as_written();
-        return written ? accept(parse(*written)) : std::nullopt;
+        if (!written) return std::nullopt;
+        Result<T> result = parse(*written);
+        if (!result && is_url(*written)) return refuse_url();
+        return accept(std::move(result));
     }
 
-    /// Like `parsed`, after replacing each `${NAME}` with that environment variable.
+    /// Replaces each `${NAME}` with that environment variable. The refusals of `parse` must quote nothing.
     template <typename T>
     std::optional<T> url(Result<T> (*parse)(std::string_view)) const {
         const auto written = as_written();
@@ -106,6 +114,8 @@ private:
     std::optional<std::string> as_written() const;
     std::optional<std::int64_t> whole_number(std::int64_t least, std::int64_t most) const;
     std::nullopt_t wrong_type(std::string_view wanted) const;
+    std::nullopt_t wrong_value(std::string_view wanted, std::string_view given) const;
+    std::nullopt_t refuse_url() const;
 
     const void* node_ = nullptr;  ///< untyped, so that only two source files compile toml++
     Place place_;

@@ -17,7 +17,7 @@ namespace {
 constexpr std::uint64_t smallest_spool = 4096;
 
 std::optional<std::string> read_prefix(const Field& field) {
-    auto prefix = field.text();
+    auto prefix = field.free_text();
     if (!prefix) return std::nullopt;
     while (prefix->ends_with('/')) prefix->pop_back();
     std::string as_name = *prefix;
@@ -30,7 +30,7 @@ std::optional<std::string> read_prefix(const Field& field) {
 }
 
 std::optional<std::string> read_line(const Field& field) {
-    auto text = field.text();
+    auto text = field.free_text();
     if (text && (text->empty() || text->size() > 1000 || printable(*text) != *text)) {
         field.refuse("must be 1 to 1000 bytes of text without control characters");
     }
@@ -51,7 +51,8 @@ std::optional<std::string> credentials_folder() {
     return own != nullptr ? std::optional<std::string>(own) : std::nullopt;
 }
 
-/// A relative path is looked for among systemd's credentials first.
+/// A relative path is looked for among systemd's credentials first. The error does not repeat the path, since users
+/// put the password or the key itself in its place.
 std::string read_credential(const Field& field) {
     auto path = field.path();
     if (!path) return {};
@@ -61,7 +62,7 @@ std::string read_credential(const Field& field) {
     }
     // Plain access() would leave out the capabilities that the way through the daemon's process can need.
     if (faccessat(AT_FDCWD, path->c_str(), R_OK, AT_EACCESS) != 0) {
-        field.refuse(fmt::format("{} cannot be read: {}", *path, std::generic_category().message(errno)));
+        field.refuse("must be the path of a readable file: " + std::generic_category().message(errno));
     }
     return *path;
 }
@@ -73,7 +74,7 @@ Result<Protocol> parse_protocol(std::string_view text) {
 
 Retain read_retain(const Field& field) {
     if (!field.is_text()) return field.flag().value_or(true) ? Retain::all : Retain::all_but_samples;
-    if (!equal_ignoring_case(trim(*field.text()), "never")) {
+    if (!equal_ignoring_case(trim(*field.free_text()), "never")) {
         field.refuse(R"(must be true or false, without quotes, or "never")");
     }
     return Retain::nothing;

@@ -33,7 +33,7 @@ public:
     const Directory& directory() const { return directory_; }
 
     void check(TagId user, const Field& field, bool is_limit) {
-        if (field.is_text()) check(user, field, *field.text(), is_limit);
+        if (const auto written = field.is_text() ? field.text() : std::nullopt) check(user, field, *written, is_limit);
     }
 
     /// An expression uses a tag of its device by its name, unless `inputs` gives the variable another tag.

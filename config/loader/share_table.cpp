@@ -122,7 +122,7 @@ void check_shared_device(const Field& table, const ShareSettings& share, const L
         if (frame_format(url.transport) != FrameFormat::rtu || unknown == share.functions.end()) continue;
         return table["functions"].refuse(fmt::format(
             "cannot include {} for {}, because pollgate cannot tell where that function's reply ends in RTU framing",
-            *unknown, to_string(url)));
+            *unknown, share.device));
     }
 }
 
@@ -145,7 +145,7 @@ std::vector<ShareSettings> read_shares(const std::vector<Field>& roots, const Lo
             const Field table = entry.table("share");
             if (!table) continue;
             const ShareSettings& share = shares.emplace_back(read_share(table));
-            if (table["device"].is_text()) check_shared_device(table, share, loaded);
+            if (table["device"].text()) check_shared_device(table, share, loaded);
             for (const auto& [place, user] : taken) {
                 if (take_the_same_port(place, share.listen)) table["listen"].refuse("is already used by " + user);
             }

@@ -35,7 +35,7 @@ void read_states(const Field& table, Rules& rules) {
     for (const Field& member : members) {
         const auto refuse = [&member](const std::string& why) { member.place().error("states: " + why); };
         const auto code = state_code(member.key(), rules.kind);
-        const auto label = member.is_text() ? *member.text() : "";
+        const auto label = member.is_text() ? *member.free_text() : "";
         if (!code) {
             refuse(fmt::format(R"("{}" is not a valid code; write {} before the =, as in {{ 1 = "running" }})",
                                member.key(), rules.kind == Kind::digital ? "0 or 1" : "a whole number"));

@@ -116,13 +116,12 @@ void read_filters(const Field& table, Rules& rules) {
 
 /// Reads a percentage such as "5%" from a field that is text.
 std::optional<double> read_percent(const Field& field) {
-    const auto whole = field.text().value_or("");
+    const auto whole = field.free_text().value_or("");
     const auto text = trim(whole);
     double percent = 0;
     const auto [end, error] = std::from_chars(text.begin(), text.end(), percent, std::chars_format::fixed);
     if (error == std::errc{} && trim({end, text.end()}) == "%" && percent >= 0 && percent <= 100) return percent;
-    field.refuse(
-        fmt::format(R"(must be a number such as 0.5 without quotes, or a percentage such as "2.5%", not "{}")", text));
+    field.refuse(R"(must be a number such as 0.5 without quotes, or a percentage such as "2.5%")");
     return std::nullopt;
 }
 
@@ -149,7 +148,7 @@ void read_limits(const Field& table, Rules& rules) {
         const Field field = table[name(limit_levels.at(i))];
         any = any || field;
         if (field.is_text()) {
-            limits.levels.at(i) = *field.text();
+            assign(limits.levels.at(i), field.text());
         } else if (const auto level = field.number()) {
             if (lower && *level < *lower.number()) {
                 field.refuse(fmt::format("({}) is below {} ({}), so the limits are out of order", *level, lower.key(),

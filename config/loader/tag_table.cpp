@@ -171,7 +171,7 @@ void read_derived(const Field& table, Rules& rules) {
 }
 
 std::string read_label(const Field& field, std::size_t longest) {
-    auto text = field.text().value_or("");
+    auto text = field.free_text().value_or("");
     if (text.size() > longest) field.refuse(fmt::format("can have at most {} bytes", longest));
     return text.substr(0, longest);
 }
@@ -197,7 +197,7 @@ std::optional<Address> read_register(const Field& field, unsigned count) {
 std::optional<Value> read_exact_number(const Field& field) {
     auto value = field.value();
     if (!value || is_number(*value)) return value;
-    if (const auto large = field.is_text() ? parse_unsigned(*field.text()) : std::nullopt) return from_unsigned(*large);
+    if (const auto large = field.is_text() ? parse_unsigned(*field.free_text()) : std::nullopt) return from_unsigned(*large);
     return field.number();
 }
 

@@ -43,11 +43,18 @@ std::optional<Confirm> read_confirm(const Field& table) {
     return confirm;
 }
 
-/// Null if there is none.
-Value read_setpoint(const Field& field, const Rules& rules) {
+/// Null if there is none. It may be an unlock code, so the errors are not those of a `set`, which quote the value.
+Value read_on_connect(const Field& field, const Rules& rules) {
     const auto value = read_operand(field, rules);
-    if (value) field.accept(precheck_setpoint(*value, rules));
-    return value.value_or(Value{});
+    if (!value) return {};
+    if (!(is_number(*value) && is_numeric(rules.kind)) && !as_value_of(*value, rules)) {
+        field.refuse(fmt::format("must be a value of the kind {}, or a label from states", name(rules.kind)));
+    } else if (!check_setpoint(*value, rules)) {
+        field.refuse("must lie between write.min and write.max");
+    } else if (!precheck_setpoint(*value, rules)) {
+        field.refuse(fmt::format("must fit the type {}, and be allowed by valid and invalid", name(rules.encoding.type)));
+    }
+    return *value;
 }
 
 /// Being the safe value excuses a setpoint from some of the checks. What those find is only a warning.
@@ -161,7 +168,7 @@ void read_write(const Field& table, TagSpec& tag, Rules& rules) {
         tag.max_age = {};
     }
     write.every = options["every"].duration(shortest_repeat);
-    write.on_connect = read_setpoint(options["on_connect"], rules);
+    write.on_connect = read_on_connect(options["on_connect"], rules);
     read_failsafe(table["failsafe"].table("tag.failsafe"), rules);
 }
 

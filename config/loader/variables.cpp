@@ -23,9 +23,9 @@ Result<std::string> expand_variables(std::string_view text) {
         if (close == std::string_view::npos) return Error{"\"${\" has no closing \"}\"; write a variable as ${NAME}"};
         const std::string name(text.substr(open + 2, close - open - 2));
         if (!is_variable_name(name)) {
-            return Error{fmt::format(
-                "\"{}\" is not the name of a variable; use letters, digits and _, and do not start with a digit",
-                name)};
+            return Error{
+                "what stands in ${ } is not the name of a variable; use letters, digits and _, and do not start with a "
+                "digit"};
         }
         const char* value = std::getenv(name.c_str());
         if (value == nullptr || *value == '\0') {

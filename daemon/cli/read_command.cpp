@@ -139,7 +139,7 @@ private:
     bool through_daemon() const { return arguments_.has("--config") || arguments_.has("--shard"); }
 
     void refuse_device_options() const {
-        if (arguments_.text("URL").find("://") != std::string::npos) {
+        if (is_url(arguments_.text("URL"))) {
             throw UsageError("with -c, give the name of a device of that configuration in place of the URL");
         }
         for (const Option& option : with_device_options({{"--unit-id"}, {"--timeout"}})) {

@@ -97,8 +97,8 @@ TEST_CASE("URLs are taken apart") {
 }
 
 TEST_CASE("a wrong URL is refused with the right spelling") {
-    check_each({{"10.0.0.5:502", "\"tcp://10.0.0.5:502\""},
-                {"/dev/ttyS0", "\"rtu:///dev/ttyS0\""},
+    check_each({{"10.0.0.5:502", "no scheme; start it with tcp://"},
+                {"/dev/ttyS0", "no scheme; start it with rtu://"},
                 {"modbus://plc", "starts with tcp://"},
                 {"tcp://", "not a host name"},
                 {"tcp://plc:0", "not a port"},
@@ -113,12 +113,12 @@ TEST_CASE("a wrong URL is refused with the right spelling") {
                 {"ascii://ttyS0", "ascii:///dev/ttyUSB0"},
                 {"ascii+tcp://plc", "port is missing"},
                 {"rtu:///dev/ttyS0?rs485=yes", "rs485 must be true or false"},
-                {"rtu+tcp://plc:4001?rs485=true", "the only one is echo"},
+                {"rtu+tcp://plc:4001?rs485=true", "the only parameter of an rtu+tcp:// URL is echo"},
                 {"udp://plc?echo=true", "takes no parameters"},
                 {"rtu:///dev/ttyS0?parity=M", "N, E or O"},
-                {"rtu:///dev/ttyS0?speed=9600", "not a serial parameter"}},
+                {"rtu:///dev/ttyS0?speed=9600", "unknown parameter; a serial port has baud"}},
                [](const auto& text) { return refusal(parse_device_url(text)); });
-    check_each({{"broker:1883", "\"mqtt://broker:1883\""},
+    check_each({{"broker:1883", "no scheme; start it with mqtt://"},
                 {"tcp://broker", "mqtt:// or mqtts://"},
                 {"mqtt://me:secret@broker", "password_file"}},
                [](const auto& text) { return refusal(parse_broker_url(text)); });

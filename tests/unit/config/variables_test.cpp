@@ -42,8 +42,8 @@ TEST_CASE("a variable that gives no URL is one error, with its place and its nam
                 {"tcp://plc${TEST_UNSET}", "url: the environment variable TEST_UNSET is not set"},
                 {"tcp://plc${TEST_EMPTY}", "TEST_EMPTY is empty"},
                 {"tcp://${TEST_HOST", "has no closing"},
-                {"tcp://${}", "\"\" is not the name of a variable"},
-                {"tcp://${2ND}", "\"2ND\" is not the name of a variable"},
+                {"tcp://${}", "${ } is not the name of a variable"},
+                {"tcp://${2ND}", "${ } is not the name of a variable"},
                 {"tcp://${TEST_HOST:-plc}", "is not the name of a variable"},
                 {"${TEST_SCHEME}://plc", "(with ${TEST_SCHEME})"}},
                [](const std::string& url) { return error_of(device_at(url)); });
