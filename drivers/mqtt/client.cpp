@@ -116,7 +116,7 @@ Failure Client::log_in(const MqttSettings& settings) {
     std::string password;
     if (!settings.password_file.empty()) {
         std::ifstream file(settings.password_file);
-        if (!file) return fmt::format("cannot read password_file {}: {}", settings.password_file, error_text(errno));
+        if (!file) return "cannot read password_file: " + error_text(errno);
         password.resize(65535);  // the most that MQTT carries
         password.resize(static_cast<std::size_t>(file.read(password.data(), std::ssize(password)).gcount()));
         password.resize(std::min(password.find_first_of("\r\n"), password.size()));
