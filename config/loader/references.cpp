@@ -45,18 +45,18 @@ public:
                 check(user, table["expression"], tag, false);
             }
         }
-        warn_of_hyphens(user, table["expression"]);
+        refuse_hyphens(user, table["expression"]);
     }
 
 private:
-    /// "flow-2" subtracts, also where a tag has that name.
-    void warn_of_hyphens(TagId user, const Field& field) const {
+    /// "flow-2" subtracts, which gives a wrong value if the tag of that name was meant.
+    void refuse_hyphens(TagId user, const Field& field) const {
         std::string text = plant_.tags[user].rules->formula->expression;
         const auto ends_name = [](unsigned char c) { return std::isalnum(c) == 0 && c != '_' && c != '-'; };
         std::ranges::replace_if(text, ends_name, ' ');
         for (const auto word : hyphenated_runs(text)) {
             if (!directory_.find_tag(word, plant_.tags[user].device)) continue;
-            field.place().warn(fmt::format(
+            field.place().error(fmt::format(
                 "expression: {0} is a subtraction here, but it is also the name of a tag; to use that tag, give it "
                 "another name with inputs = {{ x = \"{0}\" }}; to subtract, put spaces around the minus sign",
                 word));

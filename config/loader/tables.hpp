@@ -50,8 +50,8 @@ void read_encoding(const Field& table, Order device_order, const Address& addres
 
 // tag_meaning.cpp
 void read_meaning(const Field& table, Rules& rules);
-/// Warns of `states` and a `frozen_after` that cannot work as meant. The tag's other keys have been read.
-void warn_of_meaning(const Field& table, const TagSpec& tag, const Rules& rules);
+/// Refuses `states` and a `frozen_after` that cannot work as meant. The tag's other keys have been read.
+void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules);
 /// A value for the tag as it is written, which may be the label of a state. It is not yet checked against the tag.
 std::optional<Value> read_operand(const Field& field, const Rules& rules);
 

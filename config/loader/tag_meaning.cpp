@@ -71,14 +71,14 @@ bool shows_raw_value(const TagSpec& tag, const Rules& rules) {
     return tag.address && !rules.linear && !rules.scale_factor && rules.polynomial.empty() && !rules.rtd_ohms;
 }
 
-void warn_of_impossible_states(const Field& table, const Rules& rules) {
+void refuse_impossible_states(const Field& table, const Rules& rules) {
     const auto [least, most] = raw_range(rules.encoding);
     for (const NamedState& state : rules.states) {
         const auto code = static_cast<double>(state.code);
         if ((code >= least && code <= most) || as_double(rules.default_value) == code) continue;
-        table.place().warn(
+        table.place().error(
             fmt::format("states: the code {} (\"{}\") is never read, because the tag's values are {:.0f} to {:.0f}; "
-                        "check the code and the type",
+                        "correct the code or the type, or remove the code",
                         state.code, state.label, least, most));
     }
 }
@@ -92,11 +92,11 @@ void read_meaning(const Field& table, Rules& rules) {
     assign(rules.guard, table["guard"].flag());
 }
 
-void warn_of_meaning(const Field& table, const TagSpec& tag, const Rules& rules) {
-    if (shows_raw_value(tag, rules)) warn_of_impossible_states(table["states"], rules);
+void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules) {
+    if (shows_raw_value(tag, rules)) refuse_impossible_states(table["states"], rules);
     if (rules.frozen_after == 0s || rules.frozen_after > tag.poll) return;
-    table["frozen_after"].place().warn(
-        fmt::format("frozen_after ({}) is not longer than poll ({}), so even a changing value can become uncertain "
+    table["frozen_after"].place().error(
+        fmt::format("frozen_after ({}) is not longer than poll ({}), so even a changing value would count as frozen "
                     "between two polls; set it to several poll periods",
                     to_string(rules.frozen_after), to_string(tag.poll)));
 }

@@ -237,7 +237,7 @@ Rules read_tag(const Field& table, const TagDefaults& defaults, TagSpec& tag) {
     read_steps(table, rules);
     read_write(table, tag, rules);
     read_display(table, rules);
-    warn_of_meaning(table, tag, rules);
+    check_meaning(table, tag, rules);
     return rules;
 }
 

@@ -144,43 +144,38 @@ TEST_CASE("a forgotten header is named") {
     CHECK(error_of(one_device + "[device.tag]\n" + tag + "[device.tag]\n").ends_with("in double brackets"));
 }
 
-std::string warnings_of_tag(const std::string& keys) {
-    const auto warnings = parse(with_tag(keys)).warnings;
-    return join({warnings.begin(), warnings.end()}, "\n");
+TEST_CASE("a frozen_after that ends before the next poll is an error") {
+    CHECK(error_of_register("poll = '1m', frozen_after = '10s'")
+              .starts_with("plant.toml:4: frozen_after (10s) is not longer than poll (1m)"));
+    CHECK(error_of_register("frozen_after = '1s'").ends_with("set it to several poll periods"));
+    CHECK(errors_of(with_tag("address = 'hr:0', frozen_after = '3s'")).empty());
 }
 
-TEST_CASE("a frozen_after that ends before the next poll is warned of") {
-    CHECK(warnings_of_tag("address = 'hr:0', poll = '1m', frozen_after = '10s'")
-              .starts_with("plant.toml:4: warning: frozen_after (10s) is not longer than poll (1m)"));
-    CHECK_FALSE(warnings_of_tag("address = 'hr:0', frozen_after = '1s'").empty());
-    CHECK(warnings_of_tag("address = 'hr:0', frozen_after = '3s'").empty());
-}
-
-TEST_CASE("a state whose code the tag cannot read is warned of") {
-    check_each({{"address = 'hr:0', states = { 70000 = 'a' }", R"(4: warning: states: the code 70000 ("a") is never)"},
+TEST_CASE("a state whose code the tag cannot read is an error") {
+    check_each({{"address = 'hr:0', states = { 70000 = 'a' }", R"(4: states: the code 70000 ("a") is never)"},
                 {"address = 'hr:0', states = { -1 = 'a' }", "values are 0 to 65535"},
                 {"address = 'hr:0', type = 'i16', states = { 0xFFFF = 'a' }", "values are -32768 to 32767"},
                 {"address = 'hr:0.2-3', states = { 4 = 'a' }", "values are 0 to 3"}},
-               warnings_of_tag);
+               error_of_tag);
     for (const auto* fine :
          {"address = 'hr:0', states = { 0 = 'a', 65535 = 'b' }", "address = 'coil:0', states = { 0 = 'a', 1 = 'b' }",
           "address = 'hr:0', states = { -1 = 'unknown' }, default = -1",
           "address = 'hr:0', kind = 'integer', offset = -1, states = { -1 = 'a' }"}) {
-        CHECK(warnings_of_tag(fine) == "");
+        CHECK(errors_of(with_tag(fine)).empty());
     }
 }
 
-TEST_CASE("a subtraction that is also the name of a tag is warned of") {
-    const auto warnings = [](const std::string& keys) {
-        return warnings_of_tag(keys + " }, { name = 'flow', address = 'hr:0' }, { name = 'flow-2', address = 'hr:1'");
+TEST_CASE("a subtraction that is also the name of a tag is an error") {
+    const auto plant = [](const std::string& keys) {
+        return with_tag(keys + " }, { name = 'flow', address = 'hr:0' }, { name = 'flow-2', address = 'hr:1'");
     };
-    CHECK(warnings("expression = '(flow-2)*10'").starts_with("plant.toml:4: warning: expression: flow-2 is a sub"));
+    CHECK(error_of(plant("expression = '(flow-2)*10'")).starts_with("plant.toml:4: expression: flow-2 is a sub"));
     for (const auto* hidden : {"expression = '-flow-2'", "expression = 'flow-flow-2'"}) {
-        CHECK(warnings(hidden).find("flow-2 is a subtraction") != std::string::npos);
+        CHECK(error_of(plant(hidden)).find("flow-2 is a subtraction") != std::string::npos);
     }
     for (const auto* fine :
          {"expression = 'flow - 2'", "expression = 'flow-20'", "expression = 'b * 10', inputs = { b = 'flow-2' }"}) {
-        CHECK(warnings(fine) == "");
+        CHECK(errors_of(plant(fine)).empty());
     }
 }
 
