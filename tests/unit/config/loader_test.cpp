@@ -213,6 +213,8 @@ TEST_CASE("a slip gets the spelling that was meant") {
     check_each({{"[device]\nname = 'd'", "in double brackets"},
                 {"\n", "the file is empty"},
                 {"```toml", "Markdown"},
+                {"log.level = 'warn'", "use one of debug, info, warning, error"},
+                {"log.level = 'trace'", "use one of debug, info, warning, error"},
                 {"[[devices]]", "start each device with [[device]]"},
                 {"[[device.tag]]\nname = 'x'", "needs a [[device]] above it"},
                 {"[mqtt]\nurl = 'mqtt://b'\npassword = 'x'", "password_file"}},
