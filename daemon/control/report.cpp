@@ -22,7 +22,7 @@ void append_device(std::string& out, const DeviceSpec& spec, const DeviceStatus&
     object.count("unit_id", spec.access.unit_id);
     object.flag("backup", status.backup).count("tags", spec.end_tag - spec.first_tag);
     if (counters.round_trip > 0s) {
-        object.milliseconds("round_trip_ms", std::chrono::floor<std::chrono::microseconds>(counters.round_trip));
+        object.milliseconds("round_trip_ms", counters.round_trip);
     } else {
         object.json("round_trip_ms", "null");
     }

@@ -19,21 +19,6 @@ std::string load_failure(std::string_view what, const std::string& path) {
     return fmt::format("TLS: cannot load {} {}: {}", what, path, why != nullptr ? why : "it is not in PEM format");
 }
 
-bool holds_literally(X509_STORE_CTX* chain, const std::string& name) {
-    X509* certificate = X509_STORE_CTX_get0_cert(chain);
-    return X509_check_host(certificate, name.data(), name.size(), X509_CHECK_FLAG_NO_WILDCARDS, nullptr) == 1;
-}
-
-/// True if OpenSSL objects to a home-made certificate that mosquitto's own clients take: one with the broker's address
-/// as a name or in the subject alone, with a wildcard such as `*.lan`, or with one that stands for an underscore too.
-bool names_host_after_all(X509_STORE_CTX* chain, const std::string& host) {
-    const int error = X509_STORE_CTX_get_error(chain);
-    if (error == X509_V_ERR_IP_ADDRESS_MISMATCH) return holds_literally(chain, host);
-    const std::size_t dot = host.find('.');
-    return error == X509_V_ERR_HOSTNAME_MISMATCH && dot != std::string::npos &&
-           holds_literally(chain, '*' + host.substr(dot));
-}
-
 std::string verification_text(int error) {
     if (error == X509_V_ERR_HOSTNAME_MISMATCH || error == X509_V_ERR_IP_ADDRESS_MISMATCH) {
         return "the broker's certificate is not for this host name";
@@ -53,10 +38,9 @@ std::optional<std::string> TlsContext::load(const MqttSettings& settings, const 
     SSL_CTX_set_app_data(get(), this);
     SSL_CTX_set_min_proto_version(get(), TLS1_2_VERSION);
     SSL_CTX_set_verify(get(), SSL_VERIFY_PEER, [](int passed, X509_STORE_CTX* chain) {
+        if (passed != 0) return 1;
         const auto* ssl = static_cast<SSL*>(X509_STORE_CTX_get_ex_data(chain, SSL_get_ex_data_X509_STORE_CTX_idx()));
-        TlsContext& self = owner_of(ssl);
-        if (passed != 0 || names_host_after_all(chain, self.host_)) return 1;
-        self.certificate_problem_ = verification_text(X509_STORE_CTX_get_error(chain));
+        owner_of(ssl).certificate_problem_ = verification_text(X509_STORE_CTX_get_error(chain));
         return 0;
     });
     // The library would send the address as the server's name, by which cloud brokers choose the account.
