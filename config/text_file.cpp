@@ -2,8 +2,6 @@
 
 #include <array>
 #include <cerrno>
-#include <cstdio>
-#include <memory>
 #include <system_error>
 
 #include <fmt/core.h>
@@ -31,19 +29,24 @@ std::optional<char32_t> take_utf16(std::string_view& bytes, bool big_endian) {
 
 }  // namespace
 
+File open_file(const std::string& path) {
+    if (path == "-") return {stdin, [](std::FILE*) { return 0; }};
+    return {std::fopen(path.c_str(), "rbe"), [](std::FILE* file) { return std::fclose(file); }};
+}
+
+std::string read_failure(const std::string& path) {
+    return fmt::format("cannot read {}: {}", path, std::generic_category().message(errno));
+}
+
 Result<std::string> read_file(const std::string& path, std::size_t limit) {
-    const auto close = [](std::FILE* file) { return file == stdin ? 0 : std::fclose(file); };
-    const std::unique_ptr<std::FILE, decltype(close)> file(path == "-" ? stdin : std::fopen(path.c_str(), "rbe"),
-                                                           close);
+    const File file = open_file(path);
     std::string bytes;
     std::array<char, 16384> block{};
     while (file && std::feof(file.get()) == 0 && std::ferror(file.get()) == 0) {
         bytes.append(block.data(), std::fread(block.data(), 1, block.size(), file.get()));
         if (bytes.size() > limit) return Error{fmt::format("{} is larger than the limit of {} MiB", path, limit >> 20)};
     }
-    if (!file || std::ferror(file.get()) != 0) {
-        return Error{fmt::format("cannot read {}: {}", path, std::generic_category().message(errno))};
-    }
+    if (!file || std::ferror(file.get()) != 0) return Error{read_failure(path)};
     return bytes;
 }
 

@@ -1,6 +1,8 @@
 // The one place where a user's file becomes text.
 #pragma once
 
+#include <cstdio>
+#include <memory>
 #include <string>
 
 #include "decode/base/result.hpp"
@@ -8,6 +10,13 @@
 namespace pollgate {
 
 inline constexpr std::size_t largest_file = std::size_t{64} << 20;
+
+using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
+
+/// For reading. "-" is stdin. Null if it cannot be opened.
+File open_file(const std::string& path);
+/// "cannot read PATH: ...", with the cause in `errno`.
+std::string read_failure(const std::string& path);
 
 /// The bytes of a file, or of stdin for "-". Refuses more than `limit` of them.
 Result<std::string> read_file(const std::string& path, std::size_t limit = largest_file);

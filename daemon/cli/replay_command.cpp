@@ -2,34 +2,25 @@
 #include <fmt/core.h>
 
 #include "config/config.hpp"
-#include "config/text_file.hpp"
 #include "daemon/cli/config_options.hpp"
 #include "daemon/cli/subcommand.hpp"
+#include "daemon/replay/recording.hpp"
 #include "daemon/replay/replay.hpp"
 
 namespace pollgate {
 namespace {
 
-constexpr std::size_t largest_recording = std::size_t{1} << 30;
-
 int run_replay(const Arguments& arguments) {
     const Config config = load_config(config_file(arguments));
-    const auto path = arguments.text("EVENTS");
-    const auto label = path == "-" ? "stdin" : path;
-    const auto bytes = read_file(path, largest_recording);
-    if (!bytes) throw std::runtime_error(fmt::format("{}: {}", label, bytes.why()));
-    const auto [text, bad_line] = decode_text(*bytes);
-    const auto place = [&label](std::size_t line) { return fmt::format("{}:{}", label, line); };
-    if (bad_line != 0) throw std::runtime_error(fmt::format("{}: {}", place(bad_line), encoding_advice));
-
+    Recording recording(arguments.text("EVENTS"));
+    // A pipe may stay open for long, and its samples must not wait for its end.
+    if (arguments.text("EVENTS") == "-") std::setvbuf(stdout, nullptr, _IOLBF, 0);
     Replay replay(config.plant, arguments.has("--explain"), [](std::string_view line) { fmt::print("{}\n", line); });
-    std::string_view rest = text;
-    for (std::size_t number = 1; !rest.empty(); ++number) {
-        const auto line = take_until(rest, '\n');
-        if (trim(line).empty()) continue;
-        const auto remark = replay.play(line);
-        if (!remark) throw std::runtime_error(fmt::format("{}: {}", place(number), remark.why()));
-        if (!remark->empty()) fmt::print(stderr, "pollgate: {}\n", printable(place(number) + ": " + *remark));
+    while (const auto line = recording.next_line()) {
+        if (trim(*line).empty()) continue;
+        const auto remark = replay.play(*line);
+        if (!remark) throw std::runtime_error(recording.at_line(remark.why()));
+        if (!remark->empty()) fmt::print(stderr, "pollgate: {}\n", printable(recording.at_line(*remark)));
     }
     return exit_ok;
 }

@@ -10,8 +10,6 @@
 namespace pollgate {
 namespace {
 
-constexpr std::size_t longest_event = 65536;  ///< bytes
-
 std::string in_seconds(Duration t) { return to_string(Value{seconds(t)}); }
 
 std::string why_sent(const TagChange& change, const Sample& sample, const Sample& before, const Rules& rules) {
@@ -37,10 +35,6 @@ Replay::Replay(std::shared_ptr<const Plant> plant, bool explain, Print print)
 Moment Replay::now() const { return {Instant(t_), WallTime(std::chrono::floor<std::chrono::milliseconds>(t_))}; }
 
 Result<std::string> Replay::play(std::string_view line) {
-    if (line.size() > longest_event) {
-        return Error{fmt::format("the line has {} bytes, and the limit is {}; each event needs a line of its own",
-                                 line.size(), longest_event)};
-    }
     auto event = parse_event(line, engine_);
     if (!event) return Error{event.why()};
     if (event->t < t_) {

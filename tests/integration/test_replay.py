@@ -1,19 +1,26 @@
 """pollgate replay."""
 import json
+import select
+import subprocess
 
 import pytest
 
 from gateway import device
-from support import pollgate
+from support import POLLGATE, pollgate
 
 TAGS = {"t": 'address = "hr:0", type = "i16", scale = 0.1, unit = "°C", deadband = 0.5, limits = { high = 80 }',
         "level": 'address = "hr:1", type = "f32", status = { format = "profibus_pa", address = "hr:3" }'}
 
 
 @pytest.fixture
-def replay(tmp_path):
-    config = tmp_path / "plant.toml"
-    config.write_text(f'[gateway]\nstate_dir = "{tmp_path}/state"\n' + device("tcp://127.0.0.1:1", TAGS))
+def config(tmp_path):
+    file = tmp_path / "plant.toml"
+    file.write_text(f'[gateway]\nstate_dir = "{tmp_path}/state"\n' + device("tcp://127.0.0.1:1", TAGS))
+    return file
+
+
+@pytest.fixture
+def replay(tmp_path, config):
     yield lambda lines, *options: pollgate("replay", "-c", config, "-", *options, input="\n".join(lines))
     assert not (tmp_path / "state").exists()
 
@@ -55,3 +62,30 @@ def test_a_raw_value_that_the_type_cannot_hold_is_pointed_out(replay):
 def test_a_bad_line_is_named_by_its_number(replay, line, cause):
     done = replay(['{"t":1}', line])
     assert done.returncode == 1 and "stdin:2: " in done.stderr and cause in done.stderr
+
+
+def test_a_pipe_is_played_and_a_long_line_refused_while_the_pipe_is_open(config):
+    with subprocess.Popen([POLLGATE, "replay", "-c", config, "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                          stderr=subprocess.PIPE, bufsize=0) as process:
+        process.stdin.write(b'{"t":0,"tag":"plc/t","raw":234}'.ljust(65536) + b"\r\n")
+        assert select.select([process.stdout], [], [], 30)[0]
+        assert json.loads(process.stdout.readline())["value"] == 23.4
+        process.stdin.write(b" " * 65537)
+        assert process.wait(30) == 1 and b"stdin:2: the line is too long" in process.stderr.read()
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_lines_are_found_in_each_encoding(config, tmp_path, encoding, end):
+    # In UTF-16, the last line's name holds the bytes of both line ends.
+    lines = ['\ufeff{"t":0,"tag":"plc/t","raw":10}', "", '{"t":1,"tag":"plc/t","raw":20}',
+             '{"t":2,"tag":"\u0d0a\u010a","raw":1}']
+    (tmp_path / "events").write_bytes(end.join(lines).encode(encoding))
+    done = pollgate("replay", "-c", config, tmp_path / "events")
+    assert [json.loads(line)["value"] for line in done.stdout.splitlines()] == [1, 2]
+    assert 'events:4: the configuration has no tag "\u0d0a\u010a"' in done.stderr
+
+
+def test_a_folder_is_not_taken_for_an_empty_recording(config, tmp_path):
+    done = pollgate("replay", "-c", config, tmp_path)
+    assert done.returncode == 1 and "Is a directory" in done.stderr
