@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(pollgate VERSION 0.2.0 LANGUAGES CXX DESCRIPTION "Modbus to MQTT gateway with a SCADA value pipeline")
+project(pollgate VERSION 0.3.0 LANGUAGES CXX DESCRIPTION "Modbus to MQTT gateway with a SCADA value pipeline")
 
 option(POLLGATE_TESTS "Build the tests" ON)
 option(POLLGATE_WERROR "Treat warnings as errors" OFF)

@@ -6,7 +6,7 @@ set(CPACK_PACKAGE_CONTACT "The pollgate authors <pollgate@example.org>" CACHE ST
 install(TARGETS pollgate)
 install(FILES systemd/pollgate.sysusers DESTINATION lib/sysusers.d RENAME pollgate.conf)
 install(FILES systemd/pollgate.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME pollgate)
-install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR} OPTIONAL)
+install(FILES README.md CHANGELOG.md DESTINATION ${CMAKE_INSTALL_DOCDIR} OPTIONAL)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)
 install(DIRECTORY docs config/examples DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(FILES systemd/serial.conf systemd/low-ports.conf config/pollgate.schema.json

@@ -237,7 +237,8 @@ Result<Endpoint> parse_device_url(std::string_view text) {
         return Error{fmt::format("the URL has no scheme; start it with {}://", text.starts_with('/') ? "rtu" : "tcp")};
     }
     const auto transport = from_name<Transport>(written);
-    if (!transport) return Error{"a device's URL starts with tcp://, udp://, rtu+tcp://, rtu://, ascii+tcp:// or ascii://"};
+    if (!transport)
+        return Error{"a device's URL starts with tcp://, udp://, rtu+tcp://, rtu://, ascii+tcp:// or ascii://"};
     if (is_serial(*transport)) return serial_port(*transport, *rest);
     const auto [address, query] = split(*rest, "?");
     const bool has_usual_port = frame_format(*transport) == FrameFormat::mbap;

@@ -89,7 +89,8 @@ std::optional<std::string> advice_on_value(std::string_view rest) {
         if (word.starts_with('.')) return "write a 0 before the point";
         return std::nullopt;
     }
-    if (const auto lower = lowercase(word); lower == "true" || lower == "false") return "write true and false in small letters";
+    if (const auto lower = lowercase(word); lower == "true" || lower == "false")
+        return "write true and false in small letters";
     if (parse_unsigned(word) || (is_digit(word.back()) && word.find_first_not_of("+-.0123456789eE") == npos)) {
         return std::nullopt;
     }
@@ -171,7 +172,8 @@ Document parse_document(std::string_view bytes, Place file) {
         const unsigned line = error.source().begin.line;
         if (const auto repeated = advice_on_repetition(text, line, error.description())) return fail(line, *repeated);
         const auto advice = advice_on(line_of(text, line), error.description());
-        const auto cause = fmt::format("column {}: {}", error.source().begin.column, without_input(error.description()));
+        const auto cause =
+            fmt::format("column {}: {}", error.source().begin.column, without_input(error.description()));
         return fail(line, advice ? fmt::format("{} ({})", *advice, cause) : cause);
     }
 }

@@ -213,7 +213,8 @@ std::optional<Duration> Field::duration(Duration least) const {
 std::optional<std::string> Field::path() const {
     const auto written = text();
     if (!written) return std::nullopt;
-    if (written->empty() || printable(*written) != *written) return wrong_value("a path", written->empty() ? "empty text" : "text with a control character");
+    if (written->empty() || printable(*written) != *written)
+        return wrong_value("a path", written->empty() ? "empty text" : "text with a control character");
     return (std::filesystem::path(place_.path()).parent_path() / *written).string();
 }
 

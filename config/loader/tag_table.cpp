@@ -197,7 +197,8 @@ std::optional<Address> read_register(const Field& field, unsigned count) {
 std::optional<Value> read_exact_number(const Field& field) {
     auto value = field.value();
     if (!value || is_number(*value)) return value;
-    if (const auto large = field.is_text() ? parse_unsigned(*field.free_text()) : std::nullopt) return from_unsigned(*large);
+    if (const auto large = field.is_text() ? parse_unsigned(*field.free_text()) : std::nullopt)
+        return from_unsigned(*large);
     return field.number();
 }
 

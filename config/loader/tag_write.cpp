@@ -52,7 +52,8 @@ Value read_on_connect(const Field& field, const Rules& rules) {
     } else if (!check_setpoint(*value, rules)) {
         field.refuse("must lie between write.min and write.max");
     } else if (!precheck_setpoint(*value, rules)) {
-        field.refuse(fmt::format("must fit the type {}, and be allowed by valid and invalid", name(rules.encoding.type)));
+        field.refuse(
+            fmt::format("must fit the type {}, and be allowed by valid and invalid", name(rules.encoding.type)));
     }
     return *value;
 }

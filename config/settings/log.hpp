@@ -11,7 +11,8 @@ enum class LogLevel : std::uint8_t { debug, info, warning, error };
 
 constexpr auto spellings(LogLevel) {
     using enum LogLevel;
-    return std::to_array<Spelling<LogLevel>>({{debug, "debug"}, {info, "info"}, {warning, "warning"}, {error, "error"}});
+    return std::to_array<Spelling<LogLevel>>(
+        {{debug, "debug"}, {info, "info"}, {warning, "warning"}, {error, "error"}});
 }
 
 enum class LogFormat : std::uint8_t { text, json };

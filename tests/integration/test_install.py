@@ -73,6 +73,11 @@ def test_the_examples_are_valid(prefix):
         assert pollgate("check", "-c", file).returncode == 0, file
 
 
+def test_the_changelog_begins_with_this_version(prefix):
+    headings = re.findall(r"^## (.*)", (prefix / "share/doc/pollgate/CHANGELOG.md").read_text(), re.MULTILINE)
+    assert headings[0] == pollgate("--version").stdout.split()[-1]
+
+
 def test_the_links_of_the_installed_manual_lead_somewhere(prefix):
     pages = list((prefix / "share/doc/pollgate").rglob("*.md"))
     assert pages
