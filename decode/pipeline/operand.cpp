@@ -126,7 +126,7 @@ Result<std::vector<std::uint16_t>> encode_setpoint(const Value& given, const Rul
     const bool is_safe = is_safe_value(*value, rules);
     if (auto refusal = is_safe ? std::nullopt : invalid_when_read(*value, held, rules)) return std::move(*refusal);
     if (!is_numeric(rules.kind) || is_float(rules.encoding.type)) return words;
-    if (rules.linear && !is_safe && !is_nearest_raw(*value, held, *rules.linear, scale_factor)) return inexact;
+    if (rules.linear && !is_nearest_raw(*value, held, *rules.linear, scale_factor)) return inexact;
     // Rounding to the register must not carry the value out of its range.
     if (const auto refusal = outside_range(convert(held, rules, scale_factor).value, *rules.write)) {
         return Error{

@@ -165,6 +165,8 @@ TEST_CASE("keys that contradict each other or can never act are errors") {
                 {"alarm = { on = ['change'], critical = ['invalid'] }", "not listed in alarm.on"},
                 {"status = { format = 'bit', address = 'hr:1' }", "must be one bit"},
                 {"writable = true, write = { function = 5 }", "6 or 16"},
+                {"type = 'i64', scale = 0.1, writable = true, failsafe = { after = '1s', value = 200000000000000.25 }",
+                 "cannot be written exactly"},
                 {"writable = true, write = { max = 5 }, failsafe = { after = '1s', value = 6 }", "above the maximum"}},
                error_of_register);
     for (const std::string keys : {"valid.min = 4", "invalid = [3]"}) {
