@@ -94,7 +94,7 @@ std::optional<std::string> advice_on_value(std::string_view rest) {
     if (parse_unsigned(word) || (is_digit(word.back()) && word.find_first_not_of("+-.0123456789eE") == npos)) {
         return std::nullopt;
     }
-    return R"(text needs quotes, as in unit = "bar")";
+    return "text needs quotes around it";
 }
 
 /// For a key or a table that is given twice, which mostly comes from a forgotten header.

@@ -77,7 +77,7 @@ def test_the_format_can_be_chosen(new_demo, broker, observer, format_name, topic
 
 
 @pytest.mark.parametrize("options, complaint", [
-    ("--format batch", "--format needs --mqtt"), ("--mqtt 127.0.0.1", 'write "mqtt://127.0.0.1"'),
+    ("--format batch", "--format needs --mqtt"), ("--mqtt 127.0.0.1", "no scheme; start it with mqtt://"),
     ("--mqtt mqtt://127.0.0.1:1 --format xml", "tag, batch")])
 def test_bad_options_are_bad_usage(options, complaint):
     done = pollgate("demo", *options.split())

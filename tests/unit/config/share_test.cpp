@@ -53,7 +53,7 @@ TEST_CASE("a wrong share is refused with its cause") {
          {"[[share]]\ndevice = 'e'\nlisten = '127.0.0.1:502'\n[[device]]\nname = 'e'\nsimulate = true", "has no url"},
          {"[[share]]\ndevice = 'e'\nlisten = '127.0.0.1:502'\nfunctions = [17, 65]\n"
           "[[device]]\nname = 'e'\nurl = 'rtu:///dev/a'",
-          "cannot include 65 for rtu:///dev/a"}},
+          "cannot include 65 for e, because"}},
         [](const std::string& keys) { return error_of(with_share(keys)); });
     CHECK(error_of(with_share("", "0.0.0.0:1502"))
               .starts_with("plant.toml:6: listen can be reached from other machines"));

@@ -45,7 +45,7 @@ TEST_CASE("an address that could mean two things is refused with the right spell
     check_each({{"address = 100", "\"hr:100\""},
                 {"address = 0x9C41", "\"hr:0x9C41\""},
                 {"address = 40001.10", "needs quotes"},
-                {"address = 00006", "write \"00006\", in quotes"}},
+                {"address = 00006", "a leading zero needs quotes"}},
                error_of_tag);
     CHECK(parse(with_tag("address = 40101")).plant->tags[0].address == Address{.offset = 100});
 }
@@ -69,7 +69,7 @@ TEST_CASE("durations and sizes need their unit") {
     check_each({{"poll = 1000", R"(write "1000ms" or "1000s")"},
                 {"poll = 0.5", R"("0.5s")"},
                 {"poll = '1,5s'", R"(write "1.5s")"},
-                {"poll = 1s", R"(as in "1s")"},
+                {"poll = 1s", "text needs quotes"},
                 {"poll = '-1s'", "not a duration"},
                 {"poll = 'nans'", "not a duration"},
                 {"poll = '0ms'", "at least 1ms"},
