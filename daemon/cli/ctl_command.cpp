@@ -4,6 +4,7 @@
 #include "daemon/control/client.hpp"
 #include "decode/base/json.hpp"
 #include "decode/model/command.hpp"
+#include "drivers/io/loop.hpp"
 
 namespace pollgate {
 namespace {
@@ -19,8 +20,9 @@ int ctl(const Arguments& arguments) {
         throw UsageError(fmt::format("the command is larger than the limit of {} bytes", largest_command));
     }
     const auto value = arguments.has("VALUE") ? ",\"value\":" + json_string(arguments.text("VALUE")) : "";
-    control::Client client(arguments, fmt::format(R"({{"ask":"command","command":"{}","target":{}{}}})", name(verb),
-                                                  json_string(arguments.text("TARGET")), value));
+    control::Client client(
+        arguments, fmt::format(R"({{"ask":"command","command":"{}","target":{}{},"sent":{}}})", name(verb),
+                               json_string(arguments.text("TARGET")), value, seconds(steady_now().time_since_epoch())));
     // A write has time-outs of its own, and giving up sooner would leave its outcome unknown.
     const auto line = client.next_line(0s);
     const Json reply = control::parse_reply(line);

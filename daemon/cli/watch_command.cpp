@@ -13,7 +13,9 @@ namespace {
 int watch(const Arguments& arguments) {
     const auto pattern = arguments.text("PATTERN");
     control::Client client(arguments, fmt::format(R"({{"ask":"watch","pattern":{}}})", json_string(pattern)));
-    if (const Json found = control::parse_reply(client.next_line(10s)); as_double(found["matches"]) == 0) {
+    const Json found = control::parse_reply(client.next_line(10s));
+    if (found.find("error") != nullptr) throw std::runtime_error(found.text("error"));
+    if (as_double(found["matches"]) == 0) {
         throw std::runtime_error(fmt::format("no tag matches \"{}\"{}", pattern, found.text("hint")));
     }
     // As in `pollgate watch | head`, a reader that has had enough ends it quietly.

@@ -12,7 +12,15 @@
 namespace pollgate::control {
 namespace {
 
-constexpr std::size_t most_clients = 32;
+/// Only a watcher stays for ever, so watchers get only a part of the places.
+constexpr std::size_t most_clients = 128;
+constexpr std::ptrdiff_t most_watchers = 32;
+constexpr Duration longest_wait_in_socket = 30s;
+
+bool has_waited_too_long(const Json& request) {
+    const auto sent = as_double(request["sent"]);
+    return sent && seconds(steady_now().time_since_epoch() - longest_wait_in_socket) >= *sent;
+}
 
 }  // namespace
 
@@ -66,6 +74,10 @@ void Server::serve(Client& client, std::string_view line) {
     } else {
         Command command = ask == "command" ? command_of(*request) : Command{.problem = "the request is not understood"};
         command.source = fmt::format("ctl ({})", client.session->peer());
+        if (request && has_waited_too_long(*request)) {
+            command.problem = fmt::format("it waited over {} for the daemon", to_string(longest_wait_in_socket));
+        }
+        if (client.session->has_gone()) command.problem = "its sender has gone";
         if (GroupAck::applies_to(command, engine_)) {
             client.ack.emplace(loop_, engine_, std::move(command), on_command_, reply);
             return;
@@ -115,6 +127,11 @@ void Server::match(Client& client) const {
 }
 
 void Server::watch(Client& client, std::string pattern) const {
+    if (std::ranges::count_if(clients_, [](const Client& each) { return each.pattern.has_value(); }) >= most_watchers) {
+        client.session->send(
+            fmt::format("{{\"error\":\"too many watchers: at most {} clients can watch at once\"}}\n", most_watchers));
+        return client.session->finish();
+    }
     client.pattern = std::move(pattern);
     match(client);
     const auto count = std::count(client.watched.begin(), client.watched.end(), true);

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include <poll.h>
 #include <sys/socket.h>
 
 #include "decode/model/command.hpp"
@@ -67,6 +68,11 @@ void Session::flush() {
 void Session::end() {
     ended_ = true;
     deadline_.after(0s, on_end_);
+}
+
+bool Session::has_gone() const {
+    pollfd state{socket_.get()};
+    return poll(&state, 1, 0) == 1 && (state.revents & POLLHUP) != 0;
 }
 
 std::string Session::peer() const {

@@ -19,6 +19,8 @@ public:
 
     /// The client's user, as in "uid 1000".
     std::string peer() const;
+    /// Whether the client has closed its end, although what it sent may be unread.
+    bool has_gone() const;
 
 private:
     void receive();

@@ -47,6 +47,9 @@ Descriptor listen_in(const std::string& state_dir) {
 Descriptor connect_in(const std::string& state_dir) {
     const SocketAddress place(state_dir);
     Descriptor connection(checked(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)));
+    // Once the backlog of a daemon that hangs is full, `connect` would wait for ever.
+    const timeval patience{.tv_sec = 10};
+    checked(setsockopt(connection.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience));
     checked(connect(connection.get(), place.name(), sizeof place.address));
     return connection;
 }

@@ -1,8 +1,9 @@
 // The control socket's two ends. A request is one line of JSON, and so is each part of the reply:
 //   {"ask":"status"}                                      one report
-//   {"ask":"watch","pattern":...}                         {"matches":N}, then samples until either side hangs up
+//   {"ask":"watch","pattern":...}                         an error, or {"matches":N} and then samples for ever
 //   {"ask":"history","pattern":...,"since":TIME}          the lines of `history::report_lines`, or an error
-//   {"ask":"command","command":...,"target":...,"value":"as typed"}    one result
+//   {"ask":"command","command":...,"target":...,"value":"as typed","sent":SECONDS}    one result
+// `sent` is the time on the monotonic clock, which all processes of a machine share.
 #pragma once
 
 #include <string>

@@ -2,10 +2,12 @@
 import json
 import os
 import pty
+import signal
 import socket
 import stat
 import subprocess
 import time
+from contextlib import ExitStack
 
 import pytest
 
@@ -142,6 +144,60 @@ def test_the_socket_is_for_user_and_group_and_survives_rubbish(running):
         babbling.sendall(b"\xff{[\n")
         assert json.loads(babbling.makefile().readline())["result"] == "rejected"
         assert pollgate("status", "-c", running.config).returncode == 0
+
+
+def connect(gateway, **request):
+    client = socket.socket(socket.AF_UNIX)
+    client.settimeout(15)
+    client.connect(str(gateway.state_dir / "control.sock"))
+    client.sendall(json.dumps(request).encode() + b"\n")
+    return client
+
+
+def test_watchers_starve_nobody_and_one_too_many_is_refused(running, plc):
+    with ExitStack() as watchers:
+        for _ in range(32):
+            assert b"matches" in watchers.enter_context(connect(running, ask="watch", pattern="batch")).recv(100)
+        refused = pollgate("watch", "-c", running.config)
+        assert refused.returncode == 1 and "at most 32" in refused.stderr
+        assert pollgate("status", "--check", "-c", running.config).returncode == 0
+        assert pollgate("reload", "-c", running.config).returncode == 0
+        assert ctl(running, "set", "plc/setpoint", "1").returncode == 0 and plc.hr[1] == 10
+
+    def has_room():
+        with connect(running, ask="watch", pattern="batch") as watcher:
+            return b"matches" in watcher.recv(100)
+    eventually(has_room)
+
+
+def test_a_command_whose_sender_has_gone_is_not_carried_out(running, plc):
+    running.process.send_signal(signal.SIGSTOP)
+    os.waitpid(running.process.pid, os.WUNTRACED)
+    connect(running, ask="command", command="set", target="plc/setpoint", value="7", sent=time.monotonic()).close()
+    running.process.send_signal(signal.SIGCONT)
+    running.logged("set plc/setpoint 7: rejected: its sender has gone")
+    assert plc.writes() == []
+
+
+def test_a_command_that_waited_30_s_in_the_socket_is_not_carried_out(running, plc):
+    def result(age):
+        with connect(running, ask="command", command="set", target="plc/setpoint", value="7",
+                     sent=time.monotonic() - age) as client:
+            return json.loads(client.makefile().readline())["result"]
+    assert result(31) == "rejected" and plc.writes() == []
+    running.logged("set plc/setpoint 7: rejected: it waited over 30s")
+    assert result(5) == "ok"
+
+
+def test_ctl_says_when_it_sent_its_command(lone_gateway):
+    lone_gateway.configure("")
+    lone_gateway.state_dir.mkdir()
+    before = time.monotonic()
+    with socket.create_server(str(lone_gateway.state_dir / "control.sock"), family=socket.AF_UNIX) as server, \
+            subprocess.Popen([POLLGATE, "ctl", "-c", lone_gateway.config, "stop", "plc"], stderr=subprocess.DEVNULL):
+        with server.accept()[0] as client, client.makefile() as lines:
+            request = json.loads(lines.readline())
+    assert before <= request["sent"] <= time.monotonic()
 
 
 def test_a_state_folder_too_deep_for_a_socket_address_works(tmp_path, plc, request):
