@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include <malloc.h>
+#include <sys/stat.h>
 
 #include "daemon/gateway.hpp"
 #include "daemon/service/notifier.hpp"
@@ -111,6 +112,8 @@ private:
 }  // namespace
 
 int run_daemon(const std::function<Config()>& load) {
+    // No file that the daemon creates is open to other users.
+    umask(umask(0) | S_IWGRP | S_IRWXO);
     Daemon(load).run();
     return 0;
 }

@@ -33,12 +33,13 @@ Gateway::Gateway(Loop& loop, Config config)
                [this] { state_saver_.save_next_at_once(); }),
       engine_(runtime_.engine()),
       state_saver_(engine_, store_),
-      change_log_(loop, engine_),
-      history_(loop, engine_, settings_.state_dir) {
+      change_log_(loop, engine_) {
+    history_.emplace(loop, engine_, settings_.state_dir);
     change_log_.show_values(settings_.log.values);
     shares_ = std::make_unique<share::Shares>(loop_, runtime_, settings_.shares);
     serve_web(settings_);
-    history_.resize(settings_.history_size);
+    history_->resize(settings_.history_size);
+    losses_.emplace(loop, store_, *history_);
     open_control_socket();
     if (settings_.mqtt) publish_to(*settings_.mqtt);
     gather_sinks();
@@ -46,9 +47,14 @@ Gateway::Gateway(Loop& loop, Config config)
     runtime_.settle();
 }
 
+Gateway::~Gateway() {
+    losses_.reset();
+    history_->close();
+}
+
 void Gateway::gather_sinks() {
     runtime_.deliver_to(
-        {&state_saver_, publisher_.get(), &change_log_, &history_, web_.get(), control_.get(), shares_.get()});
+        {&state_saver_, publisher_.get(), &change_log_, &*history_, web_.get(), control_.get(), shares_.get()});
 }
 
 CommandHandler Gateway::command_handler() { return std::bind_front(&Runtime::take_command, &runtime_); }
@@ -56,12 +62,13 @@ CommandHandler Gateway::command_handler() { return std::bind_front(&Runtime::tak
 void Gateway::open_control_socket() {
     const auto report = [this] {
         return control::status_report(
-            engine_, {settings_.name, started_, [this](DeviceId id) { return runtime_.poller().counters(id); },
-                      broker(), failed_reload_, shares_->status()});
+            engine_,
+            {settings_.name, started_, [this](DeviceId id) { return runtime_.poller().counters(id); }, broker(),
+             failed_reload_, shares_->status(), losses_->recent(), store_.cannot_write() || history_->cannot_write()});
     };
     try {
         control_ =
-            std::make_unique<control::Server>(loop_, settings_.state_dir, engine_, history_, report, command_handler(),
+            std::make_unique<control::Server>(loop_, settings_.state_dir, engine_, *history_, report, command_handler(),
                                               std::bind_front(&Poller::read, &runtime_.poller()));
     } catch (const std::system_error& error) {
         log::warning("status, watch and ctl will not work, because the control socket cannot be created in {}: {}",
@@ -74,7 +81,7 @@ void Gateway::serve_web(const GatewaySettings& settings) {
     if (!settings.http) return;
     web_ = std::make_unique<http::Server>(
         loop_, *settings.http,
-        http::Sources{engine_, history_, [this](DeviceId device) { return runtime_.poller().counters(device); },
+        http::Sources{engine_, *history_, [this](DeviceId device) { return runtime_.poller().counters(device); },
                       [this](TagId tag) { return runtime_.poller().words(tag); }, [this] { return broker(); },
                       settings.name, [this] { return shares_->status(); }});
 }
@@ -89,7 +96,7 @@ void Gateway::publish_to(const MqttSettings& settings) {
 
 void Gateway::broker_changed(const std::optional<std::string>& why_down) {
     if (std::exchange(broker_up_, !why_down) != !why_down) broker_since_ = now().wall;
-    history_.broker_changed(why_down);
+    history_->broker_changed(why_down);
 }
 
 std::optional<BrokerCounters> Gateway::broker() const {
@@ -145,9 +152,9 @@ void Gateway::apply_settings(GatewaySettings next) {
     if (next.mqtt) publish_to(*next.mqtt);
     if (!next.mqtt) {
         leaving_ = std::move(publisher_);
-        history_.broker_changed(std::nullopt);
+        history_->broker_changed(std::nullopt);
     }
-    history_.resize(next.history_size);
+    history_->resize(next.history_size);
     try {
         if (!web_ || next.http != settings_.http || next.name != settings_.name) serve_web(next);
     } catch (const std::runtime_error& error) {
@@ -158,6 +165,7 @@ void Gateway::apply_settings(GatewaySettings next) {
 }
 
 void Gateway::stop(Task done) {
+    store_.stop();
     shares_.reset();
     gather_sinks();
     const Task part_done = [done = std::move(done), parts = std::make_shared<int>(2)] {

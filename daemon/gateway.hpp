@@ -5,6 +5,7 @@
 #include "daemon/control/report.hpp"
 #include "daemon/control/server.hpp"
 #include "daemon/runtime.hpp"
+#include "daemon/service/loss_monitor.hpp"
 #include "daemon/service/state_saver.hpp"
 #include "daemon/share/shares.hpp"
 #include "drivers/http/server.hpp"
@@ -17,6 +18,7 @@ class Gateway {
 public:
     /// Throws `std::runtime_error` if the state folder is taken or the web server or a share cannot listen.
     Gateway(Loop& loop, Config config);
+    ~Gateway();
 
     /// Calls `done` when the next one may follow.
     void reload(Config config, Task done);
@@ -42,12 +44,13 @@ private:
 
     Loop& loop_;
     GatewaySettings settings_;
+    std::optional<history::History> history_;  ///< outlives the store, so that both wait for the disk at once
     Store store_;
     Runtime runtime_;
     Engine& engine_;
     StateSaver state_saver_;
     log::ChangeLog change_log_;
-    history::History history_;
+    std::optional<LossMonitor> losses_;
     WallTime started_ = now().wall;
     WallTime broker_since_ = started_;
     bool broker_up_ = false;

@@ -69,7 +69,7 @@ std::string subject_of(const Entry& entry) {
 
 std::string what_happened(const Json& episode) {
     std::string text = (episode.text("kind") == "alarm" ? "alarm " : "") + episode.text("state");
-    if (episode.find("count") != nullptr) {
+    if (episode.find("count") != nullptr && episode.text("kind") != "loss") {
         text += fmt::format(", flapping {} times for {} in total", to_string(episode["count"]),
                             length_of(episode["not_good"]));
     }

@@ -56,7 +56,37 @@ Health health_of(const Sample& sample, bool quality_counts) {
     return std::max(health, sample.alarm->active && sample.alarm->critical ? Health::critical : Health::warning);
 }
 
-/// A device that is switched off or simulated is so by choice, and counts for nothing.
+void append_loss(std::string& out, const history::Loss& loss) {
+    JsonObject(out).text("name", loss.name).text("time", to_string(loss.time)).text("cause", loss.cause).close();
+}
+
+/// What is wrong although no tag's quality and no alarm shows it.
+std::vector<std::string> warnings_of(const Engine& engine, const StatusSources& sources) {
+    const Plant& plant = engine.plant();
+    std::uint64_t polled = 0;
+    std::uint64_t stopped = 0;
+    std::uint64_t blocked = 0;
+    for (DeviceId id = 0; id < plant.devices.size(); ++id) {
+        if (is_polled(engine.status(id).state)) ++polled;
+        if (engine.status(id).state == DeviceState::off && plant.devices[id].enabled) ++stopped;
+    }
+    for (TagId tag = 0; tag < plant.tags.size(); ++tag) {
+        if (engine.published(tag).sample.flags.has(Flag::alarm_blocked)) ++blocked;
+    }
+    std::vector<std::string_view> lost;
+    lost.reserve(sources.losses.size());
+    for (const history::Loss& loss : sources.losses) lost.push_back(loss.name);
+
+    std::vector<std::string> warnings;
+    if (!lost.empty()) warnings.push_back("data lost in the last hour (" + join(lost) + ')');
+    if (sources.cannot_write) warnings.emplace_back("the disk cannot be written");
+    if (stopped > 0) warnings.push_back(counted(stopped, "device") + " stopped by a command");
+    if (blocked > 0) warnings.push_back("alarms of " + counted(blocked, "tag") + " blocked by a command");
+    if (polled + stopped == 0) warnings.emplace_back("no device is polled");
+    return warnings;
+}
+
+/// A device that is not polled counts for nothing here.
 Health health_of(const Engine& engine, const StatusSources& sources) {
     Health health = sources.failed_reload ? Health::warning : Health::ok;
     if (!std::ranges::all_of(sources.shares, &ShareStatus::listening)) health = Health::warning;
@@ -104,11 +134,14 @@ std::string status_report(const Engine& engine, const StatusSources& sources) {
     const std::vector<TagId> attention = tags_needing_attention(engine);
     const auto alarms =
         std::ranges::count_if(attention, [&](TagId tag) { return engine.published(tag).sample.alarm.has_value(); });
+    const std::vector<std::string> warnings = warnings_of(engine, sources);
+    const Health health = std::max(health_of(engine, sources), warnings.empty() ? Health::ok : Health::warning);
 
     std::string out;
     JsonObject report(out);
     report.text("gateway", sources.gateway_name).text("version", POLLGATE_VERSION).text("summary", to_string(counts));
-    report.text("health", name(health_of(engine, sources))).text("started", to_string(sources.started));
+    report.text("health", name(health)).text("started", to_string(sources.started));
+    report.array("warnings", warnings, append_json_string).array("losses", sources.losses, append_loss);
     report.count("alarms", static_cast<std::uint64_t>(alarms));
     if (const auto& reload = sources.failed_reload) {
         JsonObject(report.key("failed_reload"))

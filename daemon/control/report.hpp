@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "decode/engine/engine.hpp"
+#include "decode/history/recent_losses.hpp"
 #include "drivers/modbus/client/counters.hpp"
 #include "drivers/modbus/server/share_status.hpp"
 #include "drivers/mqtt/counters.hpp"
@@ -31,6 +32,8 @@ struct StatusSources {
     std::optional<BrokerCounters> broker;
     std::optional<FailedReload> failed_reload;  ///< the last reload, if it failed
     std::vector<ShareStatus> shares;
+    std::vector<history::Loss> losses;  ///< those of the last hour
+    bool cannot_write = false;          ///< to the state folder
 };
 
 std::string status_report(const Engine& engine, const StatusSources& sources);

@@ -77,6 +77,7 @@ public:
         add_shares();
         add_outages(outages);
         add_tags();
+        add_losses();
         add_reload();
         return out_ + '\n' + status_summary(report_) + '\n';
     }
@@ -247,6 +248,13 @@ private:
         }
     }
 
+    void add_losses() {
+        for (const Json& loss : items_of(report_, "losses")) {
+            out_ += fmt::format("\nLoss at {} UTC ({} ago):\n  {}\n", date_and_time(loss.text("time")),
+                                age(loss.text("time")), printable(loss.text("cause")));
+        }
+    }
+
     void add_reload() {
         const Json* reload = report_.find("failed_reload");
         if (reload == nullptr) return;
@@ -280,6 +288,8 @@ std::string status_summary(const Json& report) {
     if (closed > 0) text += fmt::format(", {} not listening", counted(static_cast<std::uint64_t>(closed), "share"));
     const Json* broker = report.find("broker");
     if (broker != nullptr && (*broker)["connected"] == Value{false}) text += ", no broker";
+    for (const Json& warning : items_of(report, "warnings"))
+        text += "; " + printable(std::get<std::string>(warning.value));
     return report.find("failed_reload") == nullptr ? text : text + "; the last reload failed";
 }
 

@@ -9,12 +9,12 @@
 
 namespace pollgate::history {
 
-enum class EpisodeKind : std::uint8_t { daemon, broker, device, tag, alarm };
+enum class EpisodeKind : std::uint8_t { daemon, broker, device, tag, alarm, loss };
 
 constexpr auto spellings(EpisodeKind) {
     using enum EpisodeKind;
     return std::to_array<Spelling<EpisodeKind>>(
-        {{daemon, "daemon"}, {broker, "broker"}, {device, "device"}, {tag, "tag"}, {alarm, "alarm"}});
+        {{daemon, "daemon"}, {broker, "broker"}, {device, "device"}, {tag, "tag"}, {alarm, "alarm"}, {loss, "loss"}});
 }
 
 /// The worst that an episode has seen.
@@ -28,7 +28,7 @@ struct Trouble {
 
 struct Episode {
     EpisodeKind kind = EpisodeKind::tag;
-    std::string name;  ///< a device, a tag's full name, "broker" or "daemon"
+    std::string name;  ///< a device, a tag's full name, "broker", "daemon", or what was lost
     WallTime start;
     std::optional<WallTime> end;
     Trouble trouble;

@@ -17,6 +17,7 @@ void follow_clock(Episode& episode, Instant began, Moment now) {
 void EpisodeTracker::worsen(Flap& flap, int severity, Trouble trouble) {
     if (severity <= flap.severity) return;
     flap.severity = severity;
+    has_news_ = true;
     flap.episode.trouble = std::move(trouble);
 }
 
@@ -37,6 +38,7 @@ void EpisodeTracker::fail(const Subject& subject, int severity, Trouble trouble,
                          severity,
                          now.steady,
                          now.steady});
+        has_news_ = has_news_ || flaps.front().episode.count == 1;
         if (flaps.size() >= fewest_flaps || flaps.front().episode.count > 1) fold(flaps);
     }
     revisions_[flaps.back().id] = flaps.back().episode;
@@ -71,6 +73,14 @@ void EpisodeTracker::recover(const Subject& subject, Moment now) {
     flap.episode.end = now.wall;
     flap.ended = now.steady;
     revisions_[flap.id] = flap.episode;
+    has_news_ = has_news_ || flap.episode.count == 1;
+}
+
+void EpisodeTracker::happen(const Subject& subject, Trouble trouble, Moment now) {
+    fail(subject, 0, trouble, now);
+    if (lasting(subject) == nullptr) return;
+    recent_[subject].back().episode.trouble = std::move(trouble);
+    recover(subject, now);
 }
 
 const Trouble* EpisodeTracker::lasting(const Subject& subject) const {
@@ -91,6 +101,7 @@ Revisions EpisodeTracker::take_revisions(Moment now) {
         follow_clock(flap.episode, flap.began, now);
         if (flap.episode.start != before) revisions_[flap.id] = flap.episode;
     }
+    has_news_ = false;
     return std::exchange(revisions_, {});
 }
 

@@ -21,6 +21,8 @@ public:
     /// Begins an episode that is never folded with others.
     void begin_apart(const Subject& subject, Trouble trouble, Moment now);
     void recover(const Subject& subject, Moment now);
+    /// An episode that ends as it begins. Those that are folded into one show the latest trouble.
+    void happen(const Subject& subject, Trouble trouble, Moment now);
 
     /// The trouble of the subject's episode, if one lasts.
     const Trouble* lasting(const Subject& subject) const;
@@ -29,6 +31,8 @@ public:
     EpisodeId take_id() { return next_id_++; }
 
     bool has_revisions() const { return !revisions_.empty(); }
+    /// Whether one of them tells more than that a flapping subject has flapped again.
+    bool has_news() const { return has_news_; }
     /// Ids count from 0.
     Revisions take_revisions(Moment now);
     std::uint64_t dropped() const { return dropped_; }
@@ -44,12 +48,13 @@ private:
         bool apart = false;
     };
 
-    static void worsen(Flap& flap, int severity, Trouble trouble);
+    void worsen(Flap& flap, int severity, Trouble trouble);
     void fold(std::vector<Flap>& flaps);
 
     /// Each subject's latest episode, and the short ones just before it.
     std::map<Subject, std::vector<Flap>> recent_;
     Revisions revisions_;
+    bool has_news_ = false;
     EpisodeId next_id_ = 0;
     std::uint64_t dropped_ = 0;
 };

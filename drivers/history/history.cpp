@@ -1,7 +1,5 @@
 #include "drivers/history/history.hpp"
 
-#include <unistd.h>
-
 #include "decode/base/elapsed.hpp"
 #include "decode/history/plant_episodes.hpp"
 #include "drivers/log/log.hpp"
@@ -22,32 +20,37 @@ std::vector<std::string> devices_with_matching_tags(const Plant& plant, const st
 }  // namespace
 
 History::History(Loop& loop, const Engine& engine, std::string folder)
-    : loop_(loop), engine_(engine), folder_(std::move(folder)), timer_(loop) {}
+    : loop_(loop), engine_(engine), folder_(std::move(folder)), write_timer_(loop), sync_timer_(loop) {}
 
-History::~History() {
+History::~History() { close(); }
+
+void History::close() {
     if (!is_on()) return;
     const Moment moment = now();
     hand_over(moment);
-    worker_.add([this, size = size_, moment] { file_->write(size, moment.wall, true); });
+    worker_.add([this, size = std::exchange(size_, 0), moment] { file_->write(size, moment.wall, Flush::stop); });
 }
 
 void History::resize(std::uint64_t size) {
     const std::uint64_t before = std::exchange(size_, size);
     if (!is_on()) {
-        timer_.cancel();
+        write_timer_.cancel();
+        sync_timer_.cancel();
         worker_.add([this] {
             file_.reset();
-            unlink((folder_ + '/' + file_name).c_str());
+            remove_history(folder_);
         });
     } else if (before == 0) {
         handed_over_ = now();
-        worker_.add([this, start = handed_over_.wall] { file_.emplace(folder_, start); });
+        worker_.add([this, start = handed_over_.wall] {
+            file_.emplace(folder_, start, std::bind_front(&History::post_loss, this));
+        });
         list_devices();
         tracker_ = {};
         reported_drops_ = 0;
         track_present(tracker_, engine_, now());
         broker_changed(broker_down_);
-        write();
+        sync();
     } else if (size != before) {
         write_soon();
     }
@@ -84,6 +87,19 @@ void History::broker_changed(const std::optional<std::string>& why_down) {
     if (tracker_.has_revisions()) write_soon();
 }
 
+void History::add_loss(const std::string& name, const std::string& cause) {
+    if (!is_on()) return;
+    tracker_.happen({EpisodeKind::loss, name}, {Quality::bad, "lost", cause}, now());
+    write_soon();
+}
+
+/// From any thread.
+void History::post_loss(const std::string& cause) {
+    loop_.post(callbacks_.guard([this, cause] {
+        if (on_loss_) on_loss_(cause);
+    }));
+}
+
 void History::follow_clock(Moment moment) {
     const Moment last = std::exchange(handed_over_, moment);
     const WallTime after = moment.wall - std::chrono::round<std::chrono::milliseconds>(moment.steady - last.steady);
@@ -96,34 +112,58 @@ void History::hand_over(Moment moment) {
     follow_clock(moment);
     worker_.add([this, revisions = tracker_.take_revisions(moment)]() mutable { file_->add(std::move(revisions)); });
     if (const auto lost = tracker_.dropped() - std::exchange(reported_drops_, tracker_.dropped()); lost > 0) {
-        log::warning("{} could not be added to the history, because the disk is too slow", counted(lost, "episode"));
+        const auto line = counted(lost, "episode") + " could not be added to the history, because the disk is too slow";
+        log::warning("{}", line);
+        post_loss(line);
     }
 }
 
 void History::write_soon() {
-    if (std::exchange(changed_, true) || writing_) return;
-    if (steady_now() - last_busy_ > 2 * longest_pause) pause_ = shortest_pause;
-    timer_.at(std::min(timer_.due(), std::max(steady_now() + shortest_pause, last_busy_ + pause_)),
-              [this] { write(); });
+    sync_soon();
+    if (writing_ || failing_) return;
+    const Instant due = steady_now() + (tracker_.has_news() ? 0s : recount_pause);
+    if (due < write_timer_.due()) write_timer_.at(due, [this] { write(); });
 }
 
 void History::write() {
-    const Moment moment = now();
-    if (std::exchange(changed_, false)) {
-        if (moment.steady - last_busy_ < 2 * pause_) pause_ = std::min(2 * pause_, longest_pause);
-        last_busy_ = moment.steady;
-    }
     writing_ = true;
-    hand_over(moment);
-    const Task written = callbacks_.guard([this] {
+    start_write(Flush::write, [this] {
         writing_ = false;
-        if (!is_on()) return;
-        timer_.after(sign_of_life, [this] { write(); });
-        if (std::exchange(changed_, false)) write_soon();
+        if (is_on() && tracker_.has_revisions()) write_soon();
     });
-    worker_.add([this, size = size_, moment, written] {
-        file_->write(size, moment.wall, false);
-        loop_.post(written);
+}
+
+void History::sync_soon() {
+    if (std::exchange(changed_, true) || syncing_) return;
+    if (steady_now() - last_busy_ > 2 * longest_pause) pause_ = shortest_pause;
+    sync_timer_.at(std::min(sync_timer_.due(), std::max(steady_now() + shortest_pause, last_busy_ + pause_)),
+                   [this] { sync(); });
+}
+
+void History::sync() {
+    if (std::exchange(changed_, false)) {
+        if (steady_now() - last_busy_ < 2 * pause_) pause_ = std::min(2 * pause_, longest_pause);
+        last_busy_ = steady_now();
+    }
+    syncing_ = true;
+    start_write(Flush::sync, [this] {
+        syncing_ = false;
+        if (!is_on()) return;
+        sync_timer_.after(sign_of_life, [this] { sync(); });
+        if (std::exchange(changed_, false) || failing_) sync_soon();
+    });
+}
+
+void History::start_write(Flush flush, Task done) {
+    const Moment moment = now();
+    hand_over(moment);
+    const auto written = callbacks_.guard([this, done = std::move(done)](bool failing) {
+        failing_ = failing;
+        done();
+    });
+    worker_.add([this, size = size_, moment, flush, written] {
+        file_->write(size, moment.wall, flush);
+        loop_.post([written = written, failing = file_->failing()]() mutable { written(failing); });
     });
 }
 
@@ -131,8 +171,8 @@ template <typename Form>
 void History::ask_in_form(Query query, Form (*form_of)(Report&&), std::function<void(Result<Form>)> on_answer) {
     if (!is_on() || is_busy()) return on_answer(Error{is_on() ? too_busy : turned_off});
     ++questions_;
+    start_write(Flush::write, [] {});
     const Moment moment = now();
-    hand_over(moment);
     const auto report = std::make_shared<Result<Form>>(Error{});
     const Task answered = callbacks_.guard([this, report, on_answer = std::move(on_answer)] {
         --questions_;

@@ -16,7 +16,9 @@ inline constexpr const char* too_busy = "the history is busy with other requests
 
 class History final : public Sink {
 public:
-    /// A change is written after the shortest pause. The pause doubles while changes go on, to spare an SD card.
+    /// A change is written at once, except that the count of a flapping episode waits this long.
+    static constexpr Duration recount_pause = 1s;
+    /// The disk is made to store it after the shortest pause. That doubles while changes go on, to spare an SD card.
     static constexpr Duration shortest_pause = 500ms;
     static constexpr Duration longest_pause = 30s;
     /// With no change, the time is noted this often, so that it is known when a crash happened.
@@ -27,8 +29,10 @@ public:
     static constexpr unsigned most_questions = 8;
 
     History(Loop& loop, const Engine& engine, std::string folder);
-    /// Writes what is pending, and that the daemon has stopped.
+    /// Closes the history, and waits for the disk. It does not use the engine.
     ~History() override;
+    /// Starts to write what is pending, and that the daemon has stopped.
+    void close();
 
     /// The history is off until this gives it a size. Zero turns it off again, and deletes it.
     void resize(std::uint64_t size);
@@ -36,6 +40,11 @@ public:
     void reloaded(const Reload& reload) override;
     /// `why_down` is none when the broker is connected, or is no longer configured.
     void broker_changed(const std::optional<std::string>& why_down);
+
+    void add_loss(const std::string& name, const std::string& cause);
+    /// `handler` gets the cause whenever the history itself loses something. It is called from the loop.
+    void on_loss(std::function<void(const std::string&)> handler) { on_loss_ = std::move(handler); }
+    bool cannot_write() const { return is_on() && failing_; }
 
     bool is_on() const { return size_ > 0; }
     bool is_busy() const { return questions_ >= most_questions; }
@@ -52,6 +61,10 @@ private:
     void hand_over(Moment moment);
     void write_soon();
     void write();
+    void sync_soon();
+    void sync();
+    void start_write(Flush flush, Task done);
+    void post_loss(const std::string& cause);
 
     Loop& loop_;
     const Engine& engine_;
@@ -60,13 +73,17 @@ private:
     std::optional<std::string> broker_down_;
     EpisodeTracker tracker_;
     Duration pause_ = shortest_pause;
-    Instant last_busy_;  ///< when episodes were last written
+    Instant last_busy_;  ///< when episodes were last synced
     Moment handed_over_;
     bool changed_ = true;
     bool writing_ = false;
+    bool syncing_ = false;
+    bool failing_ = false;
+    std::function<void(const std::string&)> on_loss_;
     unsigned questions_ = 0;
     std::uint64_t reported_drops_ = 0;
-    Timer timer_;
+    Timer write_timer_;
+    Timer sync_timer_;
     CallbackGuard callbacks_;
     std::optional<HistoryFile> file_;  ///< used on the worker's thread only
     StoreWorker worker_;               ///< last, since its jobs use the rest

@@ -54,6 +54,8 @@ std::optional<Record> parse_file(std::string text, WallTime from = WallTime::min
 
 constexpr const char* too_new = "a newer pollgate wrote it";
 
+std::string witness_path(const std::string& folder) { return folder + "/history.witness"; }
+
 }  // namespace
 
 Result<Record> read_left_behind(const std::string& folder, WallTime from, WallTime now) {
@@ -69,8 +71,30 @@ Result<Record> read_left_behind(const std::string& folder, WallTime from, WallTi
     return std::move(*record);
 }
 
-HistoryFile::HistoryFile(const std::string& folder, WallTime now) : path_(folder + '/' + file_name), head_{now, now} {
+void remove_history(const std::string& folder) {
+    unlink(witness_path(folder).c_str());
+    unlink((folder + '/' + file_name).c_str());
+}
+
+HistoryFile::HistoryFile(const std::string& folder, WallTime now, std::function<void(const std::string&)> on_loss)
+    : folder_(folder),
+      path_(folder + '/' + file_name),
+      on_loss_(std::move(on_loss)),
+      witness_(Witness::read(witness_path(folder))),
+      head_{now, now} {
     open(now);
+}
+
+void HistoryFile::lose(const std::string& what) {
+    const std::string line = fmt::format("{} {}; it held {}", path_, what, witness_.held);
+    log::error("{}", line);
+    on_loss_(line);
+}
+
+/// Call it only when the whole file has reached the disk.
+void HistoryFile::testify() {
+    witness_ = {length_, fmt::format("the episodes from {} to {}", to_string(head_.from), to_string(head_.alive))};
+    witness_.write(witness_path(folder_));
 }
 
 void HistoryFile::open(WallTime now) {
@@ -80,14 +104,17 @@ void HistoryFile::open(WallTime now) {
         return log::error("cannot read {}: {}; the file is left unchanged, and new history is kept in memory only",
                           path_, text ? too_new : text.why());
     }
-    if (text->empty()) return;
+    if (text->empty()) {
+        if (witness_.progress > 0) lose("is missing or empty");
+        return;
+    }
     auto record = parse_file(*text);
     if (!record) {
         untouchable_ = std::rename(path_.c_str(), (path_ + ".corrupt").c_str()) != 0;
-        return log::error("{} is corrupt: {}", path_,
-                          untouchable_ ? "it cannot be renamed, so new history is kept in memory only"
-                                       : "it was renamed to " + path_ + ".corrupt, and a new history is started");
+        return lose(untouchable_ ? "is corrupt: it cannot be renamed, so new history is kept in memory only"
+                                 : "is corrupt: it was renamed to " + path_ + ".corrupt, and a new history is started");
     }
+    if (text->size() < witness_.progress) lose("is cut short or rolled back");
     length_ = text->rfind('\n') + 1;
     unwritten_ = record->downtime(now);
     first_id_ = record->next_id() + 1;
@@ -133,9 +160,9 @@ void HistoryFile::clock_was_set(WallTime before, WallTime after, EpisodeId id) {
     }
 }
 
-void HistoryFile::write(std::uint64_t size, WallTime now, bool stopping) {
+void HistoryFile::write(std::uint64_t size, WallTime now, Flush flush) {
     head_.alive = now;
-    head_.stopped = stopping;
+    head_.stopped = flush == Flush::stop;
     std::string lines = device_lines_;
     for (const auto& [id, episode] : unwritten_) append_episode_line(lines, id, episode ? &*episode : nullptr);
     try {
@@ -143,7 +170,7 @@ void HistoryFile::write(std::uint64_t size, WallTime now, bool stopping) {
         if (length_ == 0 || length_ + lines.size() > size) {
             replace(size);
         } else {
-            append(lines, size);
+            append(lines, size, flush);
         }
     } catch (const std::runtime_error& error) {
         return report(error.what());
@@ -154,14 +181,15 @@ void HistoryFile::write(std::uint64_t size, WallTime now, bool stopping) {
     const auto lost = std::exchange(dropped_, 0);
     log::info("{} can be written again{}", path_,
               lost == 0 ? "" : "; " + counted(lost, "episode") + " did not fit in memory");
+    if (lost > 0) on_loss_(counted(lost, "episode") + " did not fit in memory while the disk could not be written");
 }
 
-void HistoryFile::append(const std::string& lines, std::uint64_t size) {
+void HistoryFile::append(const std::string& lines, std::uint64_t size, Flush flush) {
     const Descriptor file(::open(path_.c_str(), O_WRONLY | O_CLOEXEC));
     struct stat status{};
     require(file || errno == ENOENT);
     if (!file || fstat(file.get(), &status) != 0 || std::cmp_less(status.st_size, length_)) {
-        // Someone has deleted or emptied it.
+        lose("was deleted or cut short");
         head_.from = head_.alive;
         length_ = 0;
         return replace(size);
@@ -170,17 +198,22 @@ void HistoryFile::append(const std::string& lines, std::uint64_t size) {
     if (std::cmp_greater(status.st_size, length_)) require(ftruncate(file.get(), static_cast<off_t>(length_)) == 0);
     write_at(file, length_, lines);
     write_at(file, 0, head_line(head_));
-    require(fdatasync(file.get()) == 0);
+    require(flush == Flush::write || fdatasync(file.get()) == 0);
     length_ += lines.size();
+    if (flush != Flush::write) testify();
 }
 
 void HistoryFile::replace(std::uint64_t size) {
     Record record = read(WallTime::min());
     const std::string text = record_text(record, size / 2);
     const std::string draft = path_ + ".new";
+    // The file is about to shrink, so until then the witness may claim only that there is one.
+    if (length_ > 0) require(Witness{1, witness_.held}.write(witness_path(folder_), true));
     try {
-        const Descriptor file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644));
+        const Descriptor file(::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640));
         require(static_cast<bool>(file));
+        // Whatever the umask, the group may read the history of a daemon that has stopped.
+        fchmod(file.get(), 0640);
         write_at(file, 0, text);
         require(fdatasync(file.get()) == 0 && std::rename(draft.c_str(), path_.c_str()) == 0);
     } catch (const std::system_error&) {
@@ -189,6 +222,8 @@ void HistoryFile::replace(std::uint64_t size) {
     }
     length_ = text.size();
     head_.from = record.from;
+    const Descriptor folder(::open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (fsync(folder.get()) == 0) testify();
 }
 
 void HistoryFile::report(const std::string& why) {

@@ -1,6 +1,7 @@
 #include "drivers/store/database.hpp"
 
 #include <array>
+#include <filesystem>
 #include <fstream>
 
 #include <fmt/core.h>
@@ -27,6 +28,11 @@ std::string unless_newer(const std::string& path) {
     return path;
 }
 
+bool is_gone(const std::string& path) {
+    std::error_code error;
+    return std::filesystem::file_size(path, error) == 0 || error == std::errc::no_such_file_or_directory;
+}
+
 /// FNV-1a. SQLite checks its own structure, but not the bytes of a value.
 std::uint32_t checksum(std::string_view bytes) {
     std::uint32_t sum = 2166136261U;
@@ -36,7 +42,7 @@ std::uint32_t checksum(std::string_view bytes) {
 
 }  // namespace
 
-Database::Database(const std::string& path, bool read_only) : connection_(unless_newer(path), read_only) {
+Database::Database(const std::string& path, bool read_only) : path_(path), connection_(unless_newer(path), read_only) {
     // With exclusive locking the log needs no shared-memory file, so a full disk can still be read.
     if (!read_only) connection_.execute("PRAGMA locking_mode = EXCLUSIVE");
     const std::uint64_t found = connection_.number("PRAGMA user_version");
@@ -124,20 +130,24 @@ void Database::shrink(const SpoolBudget& budget) {
 
 void Database::write(const Commit& commit) try {
     if (!has_tables_) create_tables();
+    // SQLite would go on writing to its log, which is useless without the file.
+    if (is_gone(path_)) throw sqlite::Error("it was emptied", true);
     if (log_size_ != commit.budget.log()) {
         log_size_ = commit.budget.log();
         connection_.execute(fmt::format("PRAGMA wal_autocheckpoint = {}; PRAGMA journal_size_limit = {}",
                                         log_size_ / 4 / store_page_size + 1, log_size_));
     }
+    if (commit.last) connection_.execute("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0");
     connection_.execute("BEGIN");
-    write_texts(commit.texts);
     if (commit.oldest) {
         write_texts({{"#oldest", std::to_string(*commit.oldest)}});
         connection_.prepare("DELETE FROM spool WHERE next <= ?").bind(*commit.oldest).step();
     }
     write_chunks(commit.chunks, commit.budget);
+    // The texts come last, so that the commit's number among them vouches for all its parts.
+    write_texts(commit.texts);
     connection_.execute("COMMIT");
-    if (commit.oldest) shrink(commit.budget);
+    if (commit.oldest && !commit.last) shrink(commit.budget);
 } catch (const sqlite::Error&) {
     connection_.roll_back();
     throw;

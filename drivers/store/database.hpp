@@ -16,6 +16,8 @@ struct Commit {
     std::vector<Chunk> chunks;
     std::optional<std::uint64_t> oldest;  ///< chunks that end at or below it are removed
     SpoolBudget budget;
+    std::uint64_t messages = 0;  ///< how many the file holds afterwards
+    bool last = false;           ///< it reaches the disk only when the file is closed, which must follow
 };
 
 /// Throws `sqlite::Error` for a disk or a file that fails, and `std::runtime_error` for a newer format.
@@ -41,6 +43,7 @@ private:
     void write_chunks(const std::vector<Chunk>& chunks, const SpoolBudget& budget);
     void shrink(const SpoolBudget& budget);
 
+    std::string path_;
     sqlite::Connection connection_;
     bool has_tables_ = false;
     std::uint64_t log_size_ = 0;

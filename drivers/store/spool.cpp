@@ -151,10 +151,10 @@ void Spool::lose(std::uint64_t count) {
     dropped_ += count;
 }
 
-std::uint64_t Spool::messages() const {
+std::uint64_t Spool::messages_up_to(std::uint64_t fresh_end) const {
     std::uint64_t count = 0;
     for (const Extent& extent : stored_) count += overlap(extent, oldest_, end_);
-    for (const Chunk& chunk : fresh_) count += overlap(chunk, oldest_, end_);
+    for (const Chunk& chunk : fresh_) count += overlap(chunk, oldest_, fresh_end);
     return count;
 }
 

@@ -44,7 +44,7 @@ public:
     bool caught_up() const { return position_ == end_; }
     bool empty() const { return oldest_ == end_; }
 
-    std::uint64_t messages() const;
+    std::uint64_t messages() const { return messages_up_to(end_); }
     std::uint64_t bytes() const { return bytes_; }
     std::uint64_t delivered() const { return delivered_; }
     std::uint64_t dropped() const { return dropped_; }
@@ -61,6 +61,8 @@ public:
     /// The chunks that `tick` marked for writing. Call `written` before asking again.
     std::vector<Chunk> take_unwritten();
     void written(bool success);
+    /// How many messages the file holds once the marked chunks are written.
+    std::uint64_t messages_on_disk() const { return messages_up_to(marked_end_); }
     /// Whether any message is in memory only.
     bool has_unwritten() const { return !fresh_.empty(); }
 
@@ -80,6 +82,7 @@ private:
 
     void index(std::uint64_t first, std::uint64_t end, std::uint64_t bytes);
     bool find_chunk();
+    std::uint64_t messages_up_to(std::uint64_t fresh_end) const;
     std::uint64_t release(std::uint64_t number);
     void lose(std::uint64_t count);
     void pass_over(std::uint64_t end);

@@ -1,17 +1,26 @@
 // The state folder: its lock, and what is done when its file or its disk fails. Every call blocks.
 #pragma once
 
+#include <functional>
+
 #include "drivers/io/descriptor.hpp"
 #include "drivers/store/database.hpp"
+#include "drivers/store/inventory.hpp"
+#include "drivers/store/witness.hpp"
 
 namespace pollgate {
 
 class StateFolder {
 public:
     /// Tells the new `spool` what the file holds. Throws if another daemon holds the folder or its format is newer.
-    StateFolder(const std::string& folder, Spool& spool);
+    /// `on_damage` gets the log's line whenever the file turns out corrupt or deleted later on.
+    StateFolder(const std::string& folder, Spool& spool, std::function<void(const std::string&)> on_damage);
 
     const Texts& texts() const { return texts_; }
+    /// The log's line if the file was missing, empty, corrupt, unreadable or rolled back at the start, or else empty.
+    const std::string& loss() const { return loss_; }
+    /// Whether the file's write-ahead log was there at the start. Closing the file removes it.
+    bool was_left_open() const { return was_left_open_; }
 
     /// False if the commit failed, which is logged once. The texts are then kept, and go with the next commit.
     bool write(Commit commit);
@@ -21,11 +30,21 @@ public:
 private:
     void lock();
     void load(Spool& spool, bool read_only);
-    void set_aside(const std::string& why);
+    std::string open_file(Spool& spool);
+    std::string shortfall(const Spool& spool) const;
+    std::string set_aside(const std::string& why);
+    std::string log_loss(const std::string& what) const;
+    void keep(const std::string& name, std::string text);
     void report(const std::string& why);
 
     std::string folder_;
     std::string path_;
+    std::string witness_path_;
+    std::function<void(const std::string&)> on_damage_;
+    Witness witness_;  ///< its progress is the number of the latest commit
+    Inventory inventory_;
+    std::string loss_;
+    bool was_left_open_ = false;
     Descriptor lock_;
     std::optional<Database> database_;
     bool writable_ = false;

@@ -16,6 +16,18 @@ constexpr std::uint64_t seq_block = 100'000'000;
 /// The stored names of metadata start with this character, which no device's name can.
 constexpr char metadata_prefix = '#';
 
+/// What the next start takes as its `PreviousEnd`. It says "crashed" for as long as the daemon runs.
+constexpr const char* end_record = "#end";
+
+PreviousEnd previous_end_of(const StateFolder& folder) {
+    if (!folder.loss().empty()) return PreviousEnd::state_lost;
+    if (folder.texts().empty()) return PreviousEnd::none;
+    const auto stored = folder.texts().find(end_record);
+    if (stored != folder.texts().end()) return from_name<PreviousEnd>(stored->second).value_or(PreviousEnd::crashed);
+    // Releases before 0.3.0 did not store it.
+    return folder.was_left_open() ? PreviousEnd::crashed : PreviousEnd::stopped;
+}
+
 /// Keeps `seq` rising even when the file is lost, and stays exact in a double for 285 years.
 std::uint64_t microseconds_since_2026() {
     using namespace std::chrono;
@@ -27,7 +39,16 @@ std::uint64_t microseconds_since_2026() {
 
 struct Store::State {
     State(Loop& its_loop, const std::string& path)
-        : loop(its_loop), folder(path, spool), timer(loop), read_retry(loop) {}
+        : loop(its_loop),
+          folder(path, spool, std::bind_front(&State::post_loss, this)),
+          timer(loop),
+          read_retry(loop) {}
+
+    void post_loss(const std::string& cause) {
+        loop.post(callbacks.guard([this, cause] {
+            if (on_loss) on_loss(cause);
+        }));
+    }
 
     void schedule() {
         const bool work = !pending.empty() || spool.has_unwritten() || must_release() || failed || unreported() > 0;
@@ -59,7 +80,10 @@ struct Store::State {
     bool must_release() const { return released < written_end && released < spool.oldest(); }
 
     Commit take_commit() {
-        Commit commit{.texts = std::exchange(pending, {}), .chunks = spool.take_unwritten(), .budget = spool.budget()};
+        Commit commit{.texts = std::exchange(pending, {}),
+                      .chunks = spool.take_unwritten(),
+                      .budget = spool.budget(),
+                      .messages = spool.messages_on_disk()};
         if (!commit.chunks.empty()) written_end = commit.chunks.back().end;
         if (must_release()) commit.oldest = spool.oldest();
         urgent = false;
@@ -67,7 +91,7 @@ struct Store::State {
     }
 
     void write() {
-        if (writing || steady_now() < next_attempt) return;
+        if (writing || stopping || steady_now() < next_attempt) return;
         Commit commit = take_commit();
         if (commit.texts.empty() && commit.chunks.empty() && !commit.oldest && !failed) return;
         writing = true;
@@ -106,7 +130,7 @@ struct Store::State {
     Loop& loop;
     Spool spool;
     StateFolder folder;  ///< used only by the worker's thread, once the store is constructed
-    PreviousEnd previous_end = PreviousEnd::none;
+    PreviousEnd previous_end = previous_end_of(folder);
     Texts saved;
     Texts metadata;
     Texts pending;
@@ -118,6 +142,7 @@ struct Store::State {
     bool writing = false;
     bool reading = false;
     bool failed = false;
+    bool stopping = false;
     std::uint64_t written_end = spool.end();
     std::uint64_t released = spool.oldest();
     std::uint64_t reported_lost = 0;
@@ -125,6 +150,7 @@ struct Store::State {
     Instant next_loss_report;
 
     Task on_change;
+    std::function<void(const std::string&)> on_loss;
     Timer timer;
     Timer read_retry;
     CallbackGuard callbacks;
@@ -136,11 +162,12 @@ Store::Store(Loop& loop, const std::string& folder) : state_(std::make_unique<St
     for (const auto& text : state.folder.texts()) {
         (text.first.starts_with(metadata_prefix) ? state.metadata : state.saved).insert(text);
     }
-    if (!state.metadata.empty()) state.previous_end = PreviousEnd::stopped;
     state.first_seq = std::max(parse_unsigned(metadata("seq")).value_or(0), microseconds_since_2026());
     state.reserved_seq = state.first_seq + seq_block;
     // The first block of `seq` numbers is reserved on disk before any of them is given out.
-    state.failed = !state.folder.write({.texts = {{"#seq", std::to_string(state.reserved_seq)}}});
+    state.pending = {{"#seq", std::to_string(state.reserved_seq)},
+                     {end_record, std::string(name(PreviousEnd::crashed))}};
+    state.failed = !state.folder.write(state.take_commit());
     state.schedule();
     if (const std::uint64_t backlog = state.spool.messages()) {
         log::info("the spool holds {} from an earlier run", counted(backlog, "message"));
@@ -151,16 +178,31 @@ Store::~Store() {
     State& state = *state_;
     if (state.spool.has_unwritten()) state.spool.tick(true);
     state.report_losses();
+    // A start that fails hands on what it has found, so that the next one still acts on it.
+    const bool settled = state.stopping || state.previous_end == PreviousEnd::none;
+    state.pending[end_record] = name(settled ? PreviousEnd::stopped : state.previous_end);
     state.worker.add([&state, commit = state.take_commit(), messages = state.spool.has_unwritten()]() mutable {
-        if (commit.texts.empty() && !messages && !commit.oldest && !state.failed && !state.writing) return;
-        if (!state.folder.write(std::move(commit)) && messages) {
-            log::error(
-                "the spooled messages that were only in memory are dropped, because they cannot be written to disk");
-        }
+        commit.last = true;
+        if (state.folder.write(std::move(commit))) return;
+        log::error("{} are dropped, because they cannot be written to disk",
+                   messages
+                       ? "the spooled messages that were only in memory, and the latest changes of the saved state,"
+                       : "the latest changes of the saved state");
     });
 }
 
+void Store::stop() { state_->stopping = true; }
+
 PreviousEnd Store::previous_end() const { return state_->previous_end; }
+
+void Store::on_loss(std::function<void(const std::string&)> handler) {
+    state_->on_loss = std::move(handler);
+    if (previous_end() != PreviousEnd::state_lost) return;
+    const std::string& cause = state_->folder.loss();
+    state_->on_loss(cause.empty() ? "an earlier start found the file lost, and logged what it held" : cause);
+}
+
+bool Store::cannot_write() const { return state_->failed; }
 
 std::map<std::string, std::string> Store::take_saved() { return std::exchange(state_->saved, {}); }
 

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "decode/base/names.hpp"
 #include "drivers/io/loop.hpp"
 #include "drivers/store/spool.hpp"
 
@@ -14,6 +15,12 @@ namespace pollgate {
 /// empty, corrupt, unreadable or rolled back.
 enum class PreviousEnd : std::uint8_t { none, stopped, crashed, state_lost };
 
+constexpr auto spellings(PreviousEnd) {
+    using enum PreviousEnd;
+    return std::to_array<Spelling<PreviousEnd>>(
+        {{none, "none"}, {stopped, "stopped"}, {crashed, "crashed"}, {state_lost, "state_lost"}});
+}
+
 class Store {
 public:
     /// Opens or creates the folder. Throws `std::runtime_error` if another daemon holds it or its format is newer.
@@ -22,7 +29,15 @@ public:
     /// Commits what is pending.
     ~Store();
 
+    /// Begins a normal stop. All that is stored from now on goes into one last commit, which the destructor makes.
+    void stop();
+
+    /// A run that could not store everything at its stop counts as `crashed`.
     PreviousEnd previous_end() const;
+    /// `handler` gets the log's line for each loss of the file, and at once for a loss that the start has found.
+    void on_loss(std::function<void(const std::string&)> handler);
+    /// Whether the latest commit failed.
+    bool cannot_write() const;
 
     /// The named texts that were stored when the folder was opened. Moves them out.
     std::map<std::string, std::string> take_saved();

@@ -58,10 +58,10 @@ def test_after_a_kill_the_history_is_read_from_its_file_and_a_cut_line_does_no_h
     assert flow["cut_short"] and "killed" in daemon["cause"] and "end" not in daemon
     plc.hr[0] = 1
     lone_gateway.start()
-    summary_has(lone_gateway, "OK")
+    summary_has(lone_gateway, "WARNING: gw: 1 of 1 device online, 0 tags bad; data lost")
     lone_gateway.stop()
     assert [(each["name"], "end" in each) for each in episodes(lone_gateway)] == [
-        ("plc/flow", True), ("daemon", True), ("daemon", False)]
+        ("plc/flow", True), ("daemon", True), ("samples", True), ("daemon", False)]
 
 
 def test_a_flapping_tag_is_one_episode_and_few_lines_of_the_file(lone_gateway, plc):

@@ -41,7 +41,8 @@ function describeEpisode({ kind, state, cause, count, name, start, end }) {
  */
 function fillEpisode(row, group) {
   const { name, kind, start, end, duration, worst, state, cause, count, not_good: notGood = 0 } = group[0];
-  const flapping = count ? `flapping ${count.toLocaleString()} times, for ${elapsed(1000 * notGood)} in total` : "";
+  const flaps = kind === "loss" ? 0 : count;
+  const flapping = flaps ? `flapping ${flaps.toLocaleString()} times, for ${elapsed(1000 * notGood)} in total` : "";
   if (group.length === 1 && (kind === "tag" || kind === "alarm")) setAttribute(row, "href", linkTo(name));
   else row.removeAttribute("href");
   setToned(find(".badge", row), kind === "alarm" ? marked("bad", `alarm ${state}`) : marked(worst, state));

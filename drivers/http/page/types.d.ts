@@ -119,7 +119,7 @@ interface Choice {
 
 interface Episode {
   name: string;
-  kind: "daemon" | "broker" | "device" | "tag" | "alarm";
+  kind: "daemon" | "broker" | "device" | "tag" | "alarm" | "loss";
   start: string;
   end?: string;
   duration: number;

@@ -5,6 +5,7 @@
 #include "decode/base/elapsed.hpp"
 #include "decode/history/episode_tracker.hpp"
 #include "decode/history/query.hpp"
+#include "decode/history/recent_losses.hpp"
 #include "decode/history/record_text.hpp"
 #include "tests/unit/story.hpp"
 
@@ -64,6 +65,60 @@ TEST_CASE("three short episodes stay apart, and from the fourth on they are one"
     CHECK(std::chrono::round<std::chrono::milliseconds>(report.devices.at(0).failed) == 200s);
     past.outage(992s + EpisodeTracker::calm, 1h);
     CHECK(past.record.episodes.size() == 2);
+}
+
+TEST_CASE("every change is news, except that a flapping subject has flapped again") {
+    Past past;
+    for (int i = 0; i < 8; ++i) {
+        past.fail(i * 10s);
+        CHECK(past.tracker.has_news() == (i < 4));
+        past.tracker.take_revisions(moment_at(i * 10s));
+        past.tracker.recover(past.plc, moment_at(i * 10s + 2s));
+        CHECK(past.tracker.has_news() == (i < 3));
+        CHECK(past.tracker.take_revisions(moment_at(i * 10s + 2s)).size() == 1);
+    }
+    past.tracker.fail(past.plc, 1, {Quality::bad, "hard_error", "connection refused"}, moment_at(80s));
+    CHECK(past.tracker.has_news());
+}
+
+TEST_CASE("losses that follow each other are one episode with the latest cause") {
+    Past past;
+    for (int i = 1; i <= 10; ++i) {
+        past.tracker.happen({EpisodeKind::loss, "spool"}, {Quality::bad, "lost", std::to_string(i)}, moment_at(i * 1s));
+    }
+    const Report report = past.report(0s, 100s);
+    REQUIRE(report.episodes.size() == 1);
+    CHECK(report.episodes[0].trouble.cause == "10");
+    CHECK(report.episodes[0].duration(report.to) == 9s);
+    CHECK(report.devices.at(0).watched == 100s);
+}
+
+TEST_CASE("a loss is recent for an hour after it last happened") {
+    RecentLosses losses;
+    losses.add("spool", "first", moment_at(0s));
+    losses.add("log", "other", moment_at(0s));
+    losses.add("spool", "second", moment_at(10min));
+    CHECK(losses.at(Instant(59min)).size() == 2);
+    CHECK(losses.at(Instant(69min)).at(0).cause == "second");
+    CHECK(losses.at(Instant(70min)).empty());
+    CHECK(losses.save(moment_at(70min)).empty());
+}
+
+TEST_CASE("the hour of a loss goes on over a restart, and a clock that is behind does not lengthen it") {
+    RecentLosses before;
+    before.add("spool", "a \"cause\"\n", moment_at(0s));
+    const std::string saved = before.save(moment_at(40min));
+    const std::vector<std::pair<Duration, Duration>> clock_and_rest{
+        {45min, 15min}, {10min, 20min}, {-24h * 9000, 20min}};
+    for (const auto& [clock, rest] : clock_and_rest) {
+        RecentLosses after;
+        after.restore(saved, {Instant(5s), wall_at(clock)});
+        CHECK(after.at(Instant(4s + rest)).at(0).cause == "a \"cause\"\n");
+        CHECK(after.at(Instant(5s + rest)).empty());
+    }
+    RecentLosses later;
+    later.restore(saved, {Instant(5s), wall_at(61min)});
+    CHECK(later.at(Instant(5s)).empty());
 }
 
 TEST_CASE("long outages are never folded, however soon they follow each other") {
