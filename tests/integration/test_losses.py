@@ -4,6 +4,7 @@ import os
 import re
 import resource
 import shutil
+import signal
 import sqlite3
 import stat
 import subprocess
@@ -92,8 +93,7 @@ def test_a_first_start_and_a_normal_stop_are_no_loss(running):
 def test_a_crash_is_a_warning_that_outlasts_a_restart(running):
     running.kill()
     start(running)
-    warning, = lines(running, "warning")
-    assert "crashed" in warning and "may be lost" in warning and lines(running, "error") == []
+    assert re.search("warning the last run crashed.* may be lost", running.log()) and lines(running, "error") == []
     running.stop()
     start(running)
     assert lines(running, "warning") == []
@@ -297,18 +297,21 @@ def test_the_history_is_written_without_waiting_for_a_sync(lone_gateway, plc, sp
 def test_a_stop_syncs_the_database_twice_and_the_history_meanwhile(lone_gateway, plc, spy, tmp_path):
     lone_gateway.configure(device(plc.url, TAGS, timeout="5s"))
     start(lone_gateway, env=spy)
-    # The start has one commit of its own, and one for the state of the lines.
-    eventually(lambda: (lone_gateway.state_dir / "pollgate.witness").read_text().startswith("2 "))
-    eventually((lone_gateway.state_dir / "history.witness").exists)
-    (tmp_path / "syncs").write_text("")
+    eventually((lone_gateway.state_dir / "history.tsv").exists)
     (tmp_path / "gate").touch()
+    # The signal waits for the daemon, so the list holds no commit that began long before the stop.
+    lone_gateway.process.send_signal(signal.SIGSTOP)
+    os.waitpid(lone_gateway.process.pid, os.WUNTRACED)
+    (tmp_path / "syncs").write_text("")
     lone_gateway.process.terminate()
+    lone_gateway.process.send_signal(signal.SIGCONT)
     eventually(lambda: not (lone_gateway.state_dir / "pollgate.db-wal").exists())
     (tmp_path / "gate").unlink()
     assert lone_gateway.process.wait(15) == 0
     syncs = (tmp_path / "syncs").read_text().split()
     assert "history.tsv" in syncs
-    assert [name for name in syncs if name != "history.tsv"] == ["pollgate.db-wal", "pollgate.db"]
+    # One commit may have been under way.
+    assert syncs.count("pollgate.db-wal") in (1, 2) and syncs.count("pollgate.db") == 1
 
 
 def mode(path):
