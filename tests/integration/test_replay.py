@@ -35,16 +35,16 @@ def test_it_prints_what_the_daemon_would_publish(replay):
 
 
 def test_explain_shows_each_step_and_why_a_sample_was_held_back(replay):
-    done = replay([f'{{"t":{t},"tag":"plc/t","raw":{raw}}}' for t, raw in enumerate([798, 802, 810])], "--explain")
+    done = replay([f'{{"t":{t},"tag":"plc/t","raw":{raw}}}' for t, raw in enumerate([798, 799, 802])], "--explain")
     assert """t=1  plc/t
-  raw        802
+  raw        799
   validity   valid
-  conversion 802 → 80.2 (scale 0.1)
-  deadband   80.2 is within 0.5 of 79.8, so that value is kept
+  conversion 799 → 79.9 (scale 0.1)
+  deadband   79.9 is within 0.5 of 79.8, so that value is kept
   limits     normal (high 80)
   held back  nothing differs from the last sample sent
 """ in done.stdout
-    assert done.stdout.endswith("  sent       81 °C, good, limit high (value and limit changed)\n")
+    assert done.stdout.endswith("  sent       80.2 °C, good, limit high (value and limit changed)\n")
 
 
 def test_a_raw_value_that_the_type_cannot_hold_is_pointed_out(replay):
