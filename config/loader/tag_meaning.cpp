@@ -94,6 +94,9 @@ void read_meaning(const Field& table, Rules& rules) {
 
 void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules) {
     if (shows_raw_value(tag, rules)) refuse_impossible_states(table["states"], rules);
+    if (!is_null(rules.expected) || (rules.valid.min && rules.valid.min == rules.valid.max)) {
+        table["frozen_after"].forbid("would always fire, since valid allows only one value; remove one of the two");
+    }
     if (rules.frozen_after == 0s || rules.frozen_after > tag.poll) return;
     table["frozen_after"].place().error(
         fmt::format("frozen_after ({}) is not longer than poll ({}), so even a changing value would count as frozen "

@@ -43,9 +43,10 @@ public:
           after_discovery_(context.loop) {}
 
     void record(const Changes& changes) override {
-        for (const DeviceChange& change : changes.devices) {
-            device_message_[change.device] =
-                spool_.append(messages_.device(change.device, engine_.status(change.device)));
+        if (changes.clock_step != 0ms) {
+            for (DeviceId device = 0; device < device_message_.size(); ++device) record_device(device);
+        } else {
+            for (const DeviceChange& change : changes.devices) record_device(change.device);
         }
         if (batched()) record_batches(changes.tags);
         for (const TagChange& change : changes.tags) {
@@ -153,6 +154,10 @@ private:
                         engine_.published(tag), plant.tags[tag].rules->states);
         }
         return {MessageKind::plain, messages_.device_topic("/influx/", device), lines_};
+    }
+
+    void record_device(DeviceId device) {
+        device_message_[device] = spool_.append(messages_.device(device, engine_.status(device)));
     }
 
     void record_batches(const std::vector<TagChange>& changes) {

@@ -101,5 +101,6 @@ def test_a_start_with_the_clock_behind_is_flagged_and_corrected(gateway, plc, tm
 
     (tmp_path / "wrong").unlink()
     sample = gateway.sample("plc/level", value=1, flags=None)
-    assert datetime.fromisoformat(sample["time"]).timestamp() == pytest.approx(time.time(), abs=600)
+    for message in sample, gateway.message("device/plc", state="online"):
+        assert datetime.fromisoformat(message["time"]).timestamp() == pytest.approx(time.time(), abs=600)
     gateway.logged("the clock was set forward by 365d")

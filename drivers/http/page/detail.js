@@ -39,6 +39,7 @@ function factPairs(tag, ago) {
     ["code", String(tag.code)],
     ["alarm", tag.alarm && alarmLook(tag.alarm)[1]],
     ["flags", tag.flags && tag.flags.join(", ")],
+    ["time not counted", tag.missed ? elapsed(1000 * tag.missed) : undefined],
     ["kind", tag.kind],
     ["read from", tag.address && `${tag.address} as ${tag.type}, ${tag.order}, every ${tag.poll}`],
     ...Object.entries(tag.status || {}).map(([field, value]) => [field, String(value)]),

@@ -24,6 +24,7 @@ interface Sample extends Shown {
   unit?: string;
   limit?: string;
   flags?: string[];
+  missed?: number;
   alarm?: { type: string; active: boolean; acked: boolean; critical?: boolean };
   status?: Record<string, unknown>;
 }

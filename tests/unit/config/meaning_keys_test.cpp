@@ -151,6 +151,12 @@ TEST_CASE("a frozen_after that ends before the next poll is an error") {
     CHECK(errors_of(with_tag("address = 'hr:0', frozen_after = '3s'")).empty());
 }
 
+TEST_CASE("a frozen_after on a value that may not change is an error") {
+    check_each({{"frozen_after = '1m', valid.equals = 3", "frozen_after would always fire"},
+                {"frozen_after = '1m', valid = { min = 3, max = 3 }", "frozen_after would always fire"}},
+               error_of_register);
+}
+
 TEST_CASE("a state whose code the tag cannot read is an error") {
     check_each({{"address = 'hr:0', states = { 70000 = 'a' }", R"(4: states: the code 70000 ("a") is never)"},
                 {"address = 'hr:0', states = { -1 = 'a' }", "values are 0 to 65535"},
