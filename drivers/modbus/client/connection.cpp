@@ -309,11 +309,15 @@ Step Connection::fill_window(Batch& batch, Instant now) {
         if (transaction == nullptr) break;
         send(batch, transaction, as_planned(batch, *transaction, now));
     }
-    return {.kind = Step::Kind::send, .bytes = outbox_};
+    return outbox_.empty() ? Step{.until = now} : Step{.kind = Step::Kind::send, .bytes = outbox_};
 }
 
 /// Adds the request to the outbox. A sync read has no transaction.
 Step Connection::send(Batch& batch, Transaction* transaction, SentRequest request) {
+    if (transaction != nullptr && batch.may_go && !batch.may_go()) {
+        batch.fail({.fault = Fault::unreachable, .cause = "the request was taken back"});
+        return {.until = request.at};
+    }
     const Access& access = batch.access;
     if (flights_.empty()) {
         commands_in_a_row_ = batch.purpose == Purpose::command && queue_.size() > 1 ? commands_in_a_row_ + 1 : 0;
