@@ -75,7 +75,7 @@ void print_writes(const Plant& plant, TagId id) {
     const WriteRules& write = *tag.rules->write;
     std::vector<std::string> notes;
     if (write.only) notes.emplace_back("never read");
-    if (!is_null(write.on_connect)) notes.push_back(printable(to_string(write.on_connect)) + " on connecting");
+    if (has_secret(*tag.rules)) notes.emplace_back("a value on connecting");
     if (write.every) notes.push_back("again every " + to_string(*write.every));
     if (notes.empty() && !write.address) return;
     const Address& address = write_address(tag);

@@ -69,7 +69,7 @@ Health health_of(const Engine& engine, const StatusSources& sources) {
         const DeviceSpec& device = engine.plant().devices[id];
         for (TagId tag = device.first_tag; tag < device.end_tag; ++tag) {
             const Sample& sample = engine.published(tag).sample;
-            const bool fine = history::is_as_good_as_it_gets(sample.code, *engine.plant().tags[tag].rules);
+            const bool fine = history::is_as_good_as_it_gets(engine, tag);
             health = std::max(health, health_of(sample, !fine && status.state == DeviceState::online));
         }
     }

@@ -59,8 +59,8 @@ public:
     void postpone(TagId tag);
     /// The tag's reading may be out of date. It is uncertain until a reading arrives that was asked for after `now`.
     void outdate(TagId tag, std::string cause, Instant now);
-    /// Like `outdate`, for the tag's own write. A `transient` tag's sample waits a moment for the read-back.
-    void outdate_by_own_write(TagId tag, Instant now);
+    /// Like `outdate`, for a write to the tag's bits. The sample that says so waits a moment for the next reading.
+    void outdate_by_write(TagId tag, Instant now);
     /// The device is there but does not give this tag, which becomes bad with `code`.
     void unreadable(TagId tag, Code code, std::string cause, Moment now);
 

@@ -3,11 +3,12 @@
 #include <algorithm>
 
 #include "decode/engine/state.hpp"
+#include "decode/pipeline/operand.hpp"
 
 namespace pollgate {
 namespace {
 
-/// How long a `transient` tag's last sample may stand after the write, so that a prompt read-back costs no extra one.
+/// How long a tag's last sample may stand after a write has gone out, so that a prompt read-back costs no extra one.
 constexpr Duration read_back_grace = 200ms;
 
 /// A tag's state has left the cache since the last scan. Asked for at once, its parts arrive together.
@@ -112,16 +113,23 @@ bool Engine::read(TagId tag, Reading reading, const ReadTime& when) {
     if (known.wants_repeats && tag + 2 < s.tags.size()) prefetch(s.tags[tag + 2]);
     s.touch(tag);
     state.updates.renewed = true;
+    known.asked = when.asked;
+    known.state = ReadingState::latest;
+    s.latest_reply = when.arrived;
+    // The value of `write.on_connect` stops here, so nothing that the engine keeps or gives out can hold it.
+    if (has_secret(s.rules(tag)) && is_secret(reading.raw, s.rules(tag), reading.scale_factor)) {
+        s.fail(tag, Code::waiting, Cause::none);
+        state.pipeline.reading = {};
+        known.time = when.arrived.wall;
+        return true;
+    }
     if (known.freezes && (!state.raw_changed || reading.raw != state.pipeline.reading.raw)) {
         state.raw_changed.edit() = when.arrived.steady;
     }
     state.updates.read = known.guarded && !known.guard
                              ? s.take_guarded_reading(tag, std::move(reading), when.arrived)
                              : take_reading(state.pipeline, s.rules(tag), std::move(reading), when.arrived);
-    known.asked = when.asked;
-    known.state = ReadingState::latest;
     if (state.updates.read && !is_bad(state.pipeline.current.code)) known.time = when.arrived.wall;
-    s.latest_reply = when.arrived;
     return true;
 }
 
@@ -146,10 +154,8 @@ void Engine::outdate(TagId tag, std::string cause, Instant now) {
     if (state_->mark_outdated(tag, std::move(cause), now)) state_->touch(tag);
 }
 
-void Engine::outdate_by_own_write(TagId tag, Instant now) {
-    State& s = *state_;
-    if (!s.mark_outdated(tag, unread_since_write, now)) return;
-    s.tags[tag].transient ? s.schedule(tag, now + read_back_grace) : s.touch(tag);
+void Engine::outdate_by_write(TagId tag, Instant now) {
+    if (state_->mark_outdated(tag, unread_since_write, now)) state_->schedule(tag, now + read_back_grace);
 }
 
 void Engine::unreadable(TagId tag, Code code, std::string cause, Moment now) {

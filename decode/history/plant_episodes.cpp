@@ -27,7 +27,7 @@ void track_device(EpisodeTracker& tracker, const Engine& engine, DeviceId device
 void track_quality(EpisodeTracker& tracker, const Engine& engine, TagId tag, Moment now) {
     const Code code = engine.published(tag).sample.code;
     const DeviceState device = engine.status(engine.plant().tags[tag].device).state;
-    const bool ends = is_as_good_as_it_gets(code, *engine.plant().tags[tag].rules) || !is_polled(device);
+    const bool ends = is_as_good_as_it_gets(engine, tag) || !is_polled(device);
     if (!ends && (device != DeviceState::online || code == Code::waiting)) return;
     const EpisodeTracker::Subject subject{EpisodeKind::tag, engine.plant().full_name(tag)};
     if (ends) return tracker.recover(subject, now);

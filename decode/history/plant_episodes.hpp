@@ -6,8 +6,12 @@
 
 namespace pollgate::history {
 
-/// A register that is only written is never better than uncertain, which is no trouble.
-inline bool is_as_good_as_it_gets(Code code, const Rules& rules) {
+/// A register that is only written is never better than uncertain, and a tag that holds the value of
+/// `write.on_connect` is `waiting` although it has a reading. Neither is any trouble.
+inline bool is_as_good_as_it_gets(const Engine& engine, TagId tag) {
+    const Code code = engine.published(tag).sample.code;
+    const Rules& rules = *engine.plant().tags[tag].rules;
+    if (code == Code::waiting) return has_secret(rules) && engine.last_read(tag).has_value();
     return quality_of(code) >= (is_write_only(rules) ? Quality::uncertain : Quality::good);
 }
 

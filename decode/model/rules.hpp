@@ -265,6 +265,9 @@ struct Rules {
 
 inline bool is_write_only(const Rules& rules) { return rules.write && rules.write->only; }
 
+/// The value of `write.on_connect` may be an unlock code, so it is never published, logged or served.
+inline bool has_secret(const Rules& rules) { return rules.write && !is_null(rules.write->on_connect); }
+
 inline bool drops_readings(const Rules& rules) { return rules.bounds && rules.bounds->action == BoundsAction::drop; }
 
 }  // namespace pollgate

@@ -142,6 +142,12 @@ Result<Value> precheck_setpoint(const Value& given, const Rules& rules) {
     return given;
 }
 
+bool is_secret(const Value& raw, const Rules& rules, std::int16_t scale_factor) {
+    if (!is_scale_factor(scale_factor)) return false;
+    const auto words = encode_setpoint(rules.write->on_connect, rules, scale_factor);
+    return words && decode_registers(*words, rules.encoding) == raw;
+}
+
 std::optional<Error> check_raw_setpoint(const Value& raw, const Rules& rules, std::int16_t scale_factor) {
     const Value value = convert(raw, rules, scale_factor).value;
     if (is_null(value)) return Error{"the registers would not hold a valid value"};

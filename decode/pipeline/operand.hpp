@@ -21,6 +21,12 @@ Result<std::vector<std::uint16_t>> encode_setpoint(const Value& given, const Rul
 /// Checks all that can be checked before the device is read. With a scale factor, that leaves out whether it fits.
 Result<Value> precheck_setpoint(const Value& given, const Rules& rules);
 
+/// Whether this raw value is what `write.on_connect` writes. The tag must have that key.
+bool is_secret(const Value& raw, const Rules& rules, std::int16_t scale_factor);
+
+/// Stands for any reason why a value is refused, where that reason might quote the value of `write.on_connect`.
+inline constexpr const char* secret_does_not_fit = "the value does not fit the tag's type, write.min or write.max";
+
 /// Checks the value that someone else's registers stand for against `write.min` and `write.max`. Nothing if it passes.
 std::optional<Error> check_raw_setpoint(const Value& raw, const Rules& rules, std::int16_t scale_factor);
 

@@ -103,7 +103,8 @@ void append_explained_tag(std::string& out, const Sources& sources, TagId id) {
         object.text("type", name(tag.rules->encoding.type));
         object.text("order", name(tag.rules->encoding.order));
         object.text("poll", to_string(tag.poll));
-        object.array("registers", registers_of(tag, sources.words(id)), append_register);
+        const auto words = has_secret(*tag.rules) ? std::vector<std::uint16_t>{} : sources.words(id);
+        object.array("registers", registers_of(tag, words), append_register);
         if (!sources.engine.has_current_reading(id)) object.flag("registers_old", true);
     }
     if (tag.rules->limits) append_limits(object.key("limits"), sources.engine, id);

@@ -143,10 +143,8 @@ std::string explain_misfit(Bytes pdu, const Request& request) {
         return fmt::format("the reply to {} should begin{}, but begins{}", subject_of(request),
                            first_bytes(head.known()), first_bytes(pdu));
     }
-    if (is_write(request)) {
-        return fmt::format("the reply does not confirm the write to {}: it is{}, not{}", span, first_bytes(pdu),
-                           first_bytes(head.known()));
-    }
+    // The bytes are left out, since they may hold an unlock code.
+    if (is_write(request)) return "the reply does not confirm the write to " + span;
     return fmt::format("the reply for {} has {} of data, but should have {}", span, counted(pdu[1], "byte"),
                        head.bytes[1]);
 }

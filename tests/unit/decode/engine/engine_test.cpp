@@ -263,7 +263,7 @@ TEST_CASE("during a write, only that write itself gives the old reading time for
     engine.write_started(story.x());
     REQUIRE(code_after(0s) == Code::good);
     SUBCASE("its own write") {
-        engine.outdate_by_own_write(story.x(), story.now().steady);
+        engine.outdate_by_write(story.x(), story.now().steady);
         CHECK(code_after(199ms) == Code::good);
         CHECK(code_after(200ms) == Code::last_usable);
     }
