@@ -201,9 +201,7 @@ void PolledDevice::follow_guard(ScanGroup& ended) {
     }
 }
 
-void PolledDevice::note_write(const WriteFootprint& footprint, Instant when) {
-    const auto tags = footprint.other_tags(plant(), id_);
-    for (const TagId tag : tags) site_.engine.outdate(tag, unread_since_write, when);
+void PolledDevice::note_write(const std::vector<TagId>& tags) {
     if (client_ == nullptr) return;
     // The write may have gone through the unit's other URL, which this connection does not see.
     client_->connection().empty_cache(access().unit_id);

@@ -7,7 +7,6 @@
 #include "daemon/polling/grid.hpp"
 #include "daemon/polling/scan.hpp"
 #include "daemon/polling/site.hpp"
-#include "daemon/polling/write_footprint.hpp"
 
 namespace pollgate {
 
@@ -33,8 +32,8 @@ public:
     void scan_all();
     /// Takes the outcome of a request outside its scans, such as a write.
     void request_ended(const modbus::Reply& reply);
-    /// A write may have reached this unit. The tags that it outdates are read now, or after the scan under way.
-    void note_write(const WriteFootprint& footprint, Instant when);
+    /// A write may have reached this unit. These tags are read now, or after the scan under way.
+    void note_write(const std::vector<TagId>& tags);
     /// `reading` has the tag's words. The other tags of its requests are taken too.
     void report_read_back(TagId tag, const PlannedReads& reads, const modbus::Reply& reading);
     /// Like `client`, but a device that has nothing to poll gets one too.

@@ -2,7 +2,6 @@
 
 #include "daemon/polling/on_demand_requests.hpp"
 #include "drivers/io/connector.hpp"
-#include "drivers/modbus/protocol/reply_action.hpp"
 
 namespace pollgate {
 
@@ -31,12 +30,6 @@ struct Poller::State {
         timer.cancel();
         if (!site.has_request_in_flight() || steady_now() >= until) return done(site.expects_reply());
         timer.after(5ms, [this, until, done = std::move(done)] { await_replies(until, done); });
-    }
-
-    void note_write(const WriteFootprint& footprint, Instant when) const {
-        for (const auto& device : devices) {
-            if (footprint.reaches(device->access())) device->note_write(footprint, when);
-        }
     }
 
     Site site;
@@ -100,17 +93,9 @@ void Poller::read(DeviceId device, const Span& span, Done done) {
     state_->on_demand.read(*state_->devices[device], span, std::move(done));
 }
 
-Poller::Ticket Poller::write(TagId tag, modbus::Request request, Instant not_after, Effect effect, Done done) {
-    PolledDevice& device = *state_->devices[state_->site.engine.plant().tags[tag].device];
-    const auto changed = effect == Effect::changes_tag ? std::optional(tag) : std::nullopt;
-    if (changed) {
-        done = [&state = *state_, footprint = WriteFootprint(state_->site.engine.plant(), tag),
-                then = std::move(done)](const modbus::Reply& reply) {
-            if (may_be_carried_out(reply)) state.note_write(footprint, reply.arrived.steady);
-            then(reply);
-        };
-    }
-    return state_->on_demand.write(device, changed, std::move(request), not_after, std::move(done));
+void Poller::write(DeviceId device, modbus::Request request, Instant not_after, MayGo may_go, Done done) {
+    state_->on_demand.write(*state_->devices[device], std::move(request), not_after, std::move(may_go),
+                            std::move(done));
 }
 
 void Poller::stop(std::function<void(bool)> done) {
@@ -122,15 +107,13 @@ void Poller::stop(std::function<void(bool)> done) {
     state_->await_replies(steady_now() + longest_wait, std::move(done));
 }
 
-bool Poller::recall(Ticket ticket) { return state_->on_demand.recall(ticket); }
-
 void Poller::read_back(TagId tag, Done done) {
     state_->on_demand.read_back(*state_->devices[state_->site.engine.plant().tags[tag].device], tag, std::move(done));
 }
 
 modbus::Client* Poller::lend_client(DeviceId device) { return state_->devices[device]->lend_client(); }
 
-void Poller::note_write(const WriteFootprint& footprint) { state_->note_write(footprint, steady_now()); }
+void Poller::note_write(DeviceId device, const std::vector<TagId>& tags) { state_->devices[device]->note_write(tags); }
 
 const DeviceCounters& Poller::counters(DeviceId device) const { return state_->devices[device]->counters; }
 

@@ -20,9 +20,7 @@ class Client;
 class Poller final : public Sink {
 public:
     using Done = std::function<void(const modbus::Reply&)>;
-    using Ticket = std::uint64_t;
-    /// A write of the value that a tag already shows leaves its reading true.
-    enum class Effect : std::uint8_t { changes_tag, keeps_tag };
+    using MayGo = std::function<bool()>;
 
     /// `settle` is called after each scan has been told to the engine; it settles the engine and feeds the sinks.
     Poller(Loop& loop, Engine& engine, Task settle, modbus::Legacy legacy);
@@ -39,21 +37,18 @@ public:
 
     /// Reads registers that belong to no tag.
     void read(DeviceId device, const Span& span, Done done);
-    /// A write is put on the wire at most once. It fails unsent if the device stops being online while it waits, or if
-    /// its turn has not come by `not_after`.
-    Ticket write(TagId tag, modbus::Request request, Instant not_after, Effect effect, Done done);
-    /// Takes a write back. True if it was certainly not sent, and its `done` is then never called.
-    bool recall(Ticket ticket);
+    /// A write is put on the wire at most once. It fails unsent if the device stops being online while it waits, if its
+    /// turn has not come by `not_after`, or if `may_go` says no at the last moment.
+    void write(DeviceId device, modbus::Request request, Instant not_after, MayGo may_go, Done done);
     /// Reads a tag and tells the engine. The reply's words are all of `spans_of(tag)`.
     void read_back(TagId tag, Done done);
 
-    // For a share.
+    /// A write has gone out to the device's unit. Its cached replies are dropped, and these tags are read again.
+    void note_write(DeviceId device, const std::vector<TagId>& tags);
 
-    /// The client that the device uses now. Null while the device is stopped or simulated. A reload may destroy the
-    /// client, unless the caller has a batch in it.
+    /// For a share: the client that the device uses now. Null while the device is stopped or simulated. A reload may
+    /// destroy the client, unless the caller has a batch in it.
     modbus::Client* lend_client(DeviceId device);
-    /// A client's write may have been carried out. The tags that it covers are uncertain until they are read again.
-    void note_write(const WriteFootprint& footprint);
 
     const DeviceCounters& counters(DeviceId device) const;
     /// The words of the tag's latest reading, in the order of `spans_of`. Empty if there is none.
