@@ -9,8 +9,8 @@ Runtime::Runtime(Loop& loop, std::shared_ptr<const Plant> plant, std::uint64_t f
     : engine_(std::move(plant), first_seq, now()),
       poller_(
           loop, engine_, [this] { settle(); }, legacy),
-      write_turns_(loop),
-      writer_(loop, engine_, poller_, write_turns_, [this] { settle(); }),
+      write_site_{loop, engine_, poller_, [this] { settle(); }},
+      writer_(write_site_),
       automatic_writes_(loop, engine_, writer_),
       dispatcher_(engine_, automatic_writes_,
                   [this, command_applied = std::move(command_applied)] {
@@ -60,6 +60,7 @@ void Runtime::reload(std::shared_ptr<const Plant> plant, const std::function<voi
     settle();
     settling_ = true;  // until every sink knows the new ids
     const Reload reload = engine_.reload(std::move(plant), now());
+    write_site_.map = WriteMap(engine_.plant());
     for (Sink* sink : sinks_) sink->reloaded(reload);
     meanwhile(reload);
     settling_ = false;

@@ -18,8 +18,7 @@ public:
     const Poller& poller() const { return poller_; }
     Poller& poller() { return poller_; }
     Writer& writer() { return writer_; }
-    /// Whoever writes past the writer takes a turn here.
-    WriteTurns& write_turns() { return write_turns_; }
+    WriteSite& write_site() { return write_site_; }
 
     /// They get the changes in this order. Null ones are left out.
     void deliver_to(std::vector<Sink*> sinks);
@@ -40,7 +39,7 @@ private:
 
     Engine engine_;
     Poller poller_;
-    WriteTurns write_turns_;
+    WriteSite write_site_;
     Writer writer_;
     AutomaticWrites automatic_writes_;
     CommandDispatcher dispatcher_;

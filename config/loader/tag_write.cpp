@@ -43,10 +43,10 @@ std::optional<Confirm> read_confirm(const Field& table) {
     return confirm;
 }
 
-/// Null if there is none.
-Value read_setpoint(const Field& field, const Rules& rules) {
+/// Null if there is none. No message quotes it.
+Value read_on_connect(const Field& field, const Rules& rules) {
     const auto value = read_operand(field, rules);
-    if (value) field.accept(precheck_setpoint(*value, rules));
+    if (value && !precheck_setpoint(*value, rules)) field.accept(Result<Value>(Error{secret_does_not_fit}));
     return value.value_or(Value{});
 }
 
@@ -161,7 +161,12 @@ void read_write(const Field& table, TagSpec& tag, Rules& rules) {
         tag.max_age = {};
     }
     write.every = options["every"].duration(shortest_repeat);
-    write.on_connect = read_setpoint(options["on_connect"], rules);
+    write.on_connect = read_on_connect(options["on_connect"], rules);
+    if (table["guard"].flag() == true) {
+        options["on_connect"].forbid(
+            "cannot be used on a guard, since a tag that holds this value is not good; make a second tag at the same "
+            "address the guard");
+    }
     read_failsafe(table["failsafe"].table("tag.failsafe"), rules);
 }
 

@@ -5,6 +5,7 @@
 #include "daemon/commands/audit.hpp"
 #include "decode/pipeline/operand.hpp"
 #include "drivers/log/log.hpp"
+#include "drivers/modbus/protocol/reply_action.hpp"
 
 namespace pollgate {
 namespace {
@@ -43,6 +44,7 @@ void AutomaticWrites::reloaded(const Reload& reload) { find_outputs(&reload); }
 void AutomaticWrites::find_outputs(const Reload* reload) {
     const Plant& plant = engine_.plant();
     const Outputs before = std::exchange(outputs_, {});
+    const Outputs pending_before = std::exchange(on_connect_pending_, {});
     for (TagId tag = 0; tag < plant.tags.size(); ++tag) {
         const auto& write = plant.tags[tag].rules->write;
         if (!write || (!write->failsafe && !write->every && is_null(write->on_connect))) continue;
@@ -53,17 +55,18 @@ void AutomaticWrites::find_outputs(const Reload* reload) {
         output.name = plant.full_name(tag);
         output.rules = plant.tags[tag].rules;
         if (known != before.end()) {
+            if (pending_before.contains(known->first)) ask_for_on_connect(output);
             inherit(output, *reload);
         } else {
             output.last_set = steady_now();
-            output.on_connect_pending = !is_null(write->on_connect);
+            ask_for_on_connect(output);
         }
         wake(output, steady_now());
     }
 }
 
 /// What was written to one place says nothing about another, and a value is never repeated where nobody set it.
-void AutomaticWrites::inherit(Output& output, const Reload& reload) const {
+void AutomaticWrites::inherit(Output& output, const Reload& reload) {
     const TagSpec& spec = engine_.plant().tags[output.tag];
     const TagSpec& old = reload.before->tags[*reload.old_tag[output.tag]];
     const WriteRules& write = output.write();
@@ -74,50 +77,56 @@ void AutomaticWrites::inherit(Output& output, const Reload& reload) const {
                        !is_same_output(spec, old);
 
     if (moved || write.on_connect != old_write.on_connect) {
-        output.on_connect_pending = !is_null(write.on_connect);
+        ask_for_on_connect(output);
         if (output.repeated == old_write.on_connect) output.repeated = {};
     }
     if (!write.every) output.repeated = {};
     if (!is_null(output.repeated) && (moved || !precheck_setpoint(output.repeated, *output.rules))) {
+        const Value value = std::exchange(output.repeated, {});
+        const bool is_hidden = has_secret(*output.rules) || has_secret(*old.rules);
         log_about(
             output.name, LogLevel::warning,
-            to_string(std::exchange(output.repeated, {})) + " is no longer repeated, since a reload changed the tag");
+            (is_hidden ? "its value" : to_string(value)) + " is no longer repeated, since a reload changed the tag");
     }
     if (!write.failsafe) output.phase = Phase::commanded;
     if (output.phase != Phase::commanded && (moved || !is_same_failsafe(write.failsafe, old_write.failsafe))) {
         enter_failsafe(output, output.failsafe_cause);
     }
     // A watchdog that a reload has just given its period begins with the value for connecting.
-    if (write.every && !old_write.every && !is_null(write.on_connect)) output.on_connect_pending = true;
+    if (write.every && !old_write.every) ask_for_on_connect(output);
 }
 
 void AutomaticWrites::deliver(const Changes& changes) {
     for (const DeviceChange& change : changes.devices) {
-        for (Output* output : outputs_of(change.device)) {
-            output->on_connect_pending = !is_null(output->write().on_connect);
+        for (Output* output : outputs_of(outputs_, change.device)) {
+            ask_for_on_connect(*output);
             output->not_before = {};
             wake(*output, steady_now());
         }
     }
-    if (outputs_.empty()) return;
+    if (on_connect_pending_.empty()) return;
     for (const TagChange& change : changes.tags) {
         if (quality_of(change.code_before) == Quality::good) continue;
         const TagSpec& tag = engine_.plant().tags[change.tag];
         if (!tag.rules->guard || engine_.guard_state(tag.device) != GuardState::good) continue;
-        for (Output* output : outputs_of(tag.device)) {
-            if (!output->on_connect_pending || !output->on_connect_barred) continue;
+        for (Output* output : outputs_of(on_connect_pending_, tag.device)) {
+            if (!output->on_connect_barred) continue;
             output->not_before = {};
             wake(*output, steady_now());
         }
     }
 }
 
-std::vector<AutomaticWrites::Output*> AutomaticWrites::outputs_of(DeviceId device) const {
+std::vector<AutomaticWrites::Output*> AutomaticWrites::outputs_of(const Outputs& outputs, DeviceId device) const {
     const DeviceSpec& spec = engine_.plant().devices[device];
     std::vector<Output*> own;
-    const auto end = outputs_.lower_bound(spec.end_tag);
-    for (auto entry = outputs_.lower_bound(spec.first_tag); entry != end; ++entry) own.push_back(entry->second.get());
+    const auto end = outputs.lower_bound(spec.end_tag);
+    for (auto entry = outputs.lower_bound(spec.first_tag); entry != end; ++entry) own.push_back(entry->second.get());
     return own;
+}
+
+void AutomaticWrites::ask_for_on_connect(Output& output) {
+    if (!is_null(output.write().on_connect)) on_connect_pending_[output.tag] = output.shared_from_this();
 }
 
 bool AutomaticWrites::is_online(const Output& output) const {
@@ -136,7 +145,7 @@ void AutomaticWrites::act(Output& output) {
     if (write.failsafe) advance_failsafe(output, now);
     if (output.own_under_way > 0 || !is_online(output)) return;
 
-    const bool has_pending = output.on_connect_pending || output.phase == Phase::safe_pending;
+    const bool has_pending = on_connect_pending_.contains(output.tag) || output.phase == Phase::safe_pending;
     if (has_pending && now >= output.not_before) {
         write_on_connect_values(engine_.plant().tags[output.tag].device);
         if (output.phase == Phase::safe_pending) write_safe_value(output, [](const CommandResult&) {});
@@ -173,7 +182,7 @@ void AutomaticWrites::set(TagId tag, const Value& value, const Answer& answer) {
                 output->phase = Phase::commanded;
             }
             // A value that was answered "not written" must not reach the device later.
-            if (outcome.delivery != Delivery::not_written && output->write().every) {
+            if (may_be_carried_out(outcome.reply) && output->write().every) {
                 output->repeated = without_label(value, *output->rules);
                 output->last_written = accepted;
             }
@@ -216,15 +225,16 @@ void AutomaticWrites::enter_failsafe(Output& output, std::string cause) {
 void AutomaticWrites::write_safe_value(Output& output, const Answer& answer) {
     const Value value = output.write().failsafe->value;
     submit(output, value, Purpose::failsafe, [value, answer](Output& same, const WriteOutcome& outcome) {
-        audit_own(same, value, "failsafe, " + same.failsafe_cause, outcome);
+        audit_own(same, has_secret(*same.rules) ? Value{} : value, "failsafe, " + same.failsafe_cause, outcome);
         CommandResult result = outcome.result;
-        if (outcome.delivery == Delivery::not_written) {
+        if (!may_be_carried_out(outcome.reply)) {
             same.not_before = steady_now() + retry_pause;
             result = {Outcome::failed, result.error + "; the fail-safe keeps trying until the next set"};
         } else if (same.phase == Phase::safe_pending) {
+            const bool unanswered = may_be_answered_later(outcome.reply);
             const bool can_check = same.write().verify && !same.write().only && !same.write().confirm;
-            same.phase = outcome.unanswered && can_check ? Phase::safe_unproven : Phase::safe;
-            same.not_before = outcome.unanswered ? steady_now() + retry_pause : Instant{};
+            same.phase = unanswered && can_check ? Phase::safe_unproven : Phase::safe;
+            same.not_before = unanswered ? steady_now() + retry_pause : Instant{};
             if (same.write().every) same.repeated = value;
         }
         answer(result);
@@ -233,18 +243,16 @@ void AutomaticWrites::write_safe_value(Output& output, const Answer& answer) {
 
 /// In the order of the tags. One that the device has not taken yet is tried again ahead of each `set` and fail-safe.
 void AutomaticWrites::write_on_connect_values(DeviceId device) {
-    for (Output* output : outputs_of(device)) {
-        if (!output->on_connect_pending || output->own_under_way > 0 || !is_online(*output)) continue;
-        output->on_connect_pending = false;
+    for (Output* output : outputs_of(on_connect_pending_, device)) {
+        if (output->own_under_way > 0 || !is_online(*output)) continue;
+        on_connect_pending_.erase(output->tag);
         const Value value = output->write().on_connect;
         submit(*output, value, Purpose::on_connect, [this, value](Output& same, const WriteOutcome& outcome) {
-            audit_own(same, value, "on_connect", outcome);
-            const bool is_guarded = engine_.guard_state(engine_.plant().tags[same.tag].device) != GuardState::good;
-            same.on_connect_barred = outcome.delivery == Delivery::not_written &&
-                                     (is_guarded || outcome.result.outcome == Outcome::rejected);
+            audit_own(same, {}, "on_connect", outcome);
+            same.on_connect_barred = outcome.reply.fault == modbus::Fault::unreachable;
             // Unlike other values, this one is meant to be written any number of times.
-            if (outcome.delivery != Delivery::written) {
-                same.on_connect_pending = true;
+            if (outcome.reply.fault != modbus::Fault::none) {
+                ask_for_on_connect(same);
                 same.not_before = steady_now() + retry_pause;
                 return;
             }
@@ -261,11 +269,9 @@ void AutomaticWrites::write_on_connect_values(DeviceId device) {
 
 void AutomaticWrites::repeat(Output& output) {
     // A device that comes online, or whose guard recovers, wakes its outputs in no set order.
-    const auto is_due = [](const Output* each) {
-        return each->on_connect_pending && (each->on_connect_barred || each->not_before <= steady_now());
-    };
+    const auto is_due = [](const Output* each) { return each->on_connect_barred || each->not_before <= steady_now(); };
     const DeviceId device = engine_.plant().tags[output.tag].device;
-    if (std::ranges::any_of(outputs_of(device), is_due)) write_on_connect_values(device);
+    if (std::ranges::any_of(outputs_of(on_connect_pending_, device), is_due)) write_on_connect_values(device);
     submit(output, output.repeated, Purpose::repeat, [](Output& same, const WriteOutcome& outcome) {
         const std::string& error = outcome.result.error;
         // The fail-safe withdraws a repeat, which is no fault.
@@ -291,8 +297,8 @@ void AutomaticWrites::submit(Output& output, const Value& value, Purpose purpose
 
 void AutomaticWrites::audit_own(Output& output, const Value& value, std::string source, const WriteOutcome& outcome) {
     const bool is_new = std::exchange(output.last_error, outcome.result.error) != outcome.result.error;
-    if (outcome.delivery == Delivery::written) output.last_error.clear();
-    if (!is_new && outcome.delivery != Delivery::written) return;
+    if (outcome.reply.fault == modbus::Fault::none) output.last_error.clear();
+    if (!is_new && outcome.reply.fault != modbus::Fault::none) return;
     audit({.verb = Verb::set, .target = output.name, .value = value, .source = std::move(source)}, outcome.result);
 }
 

@@ -19,7 +19,10 @@ public:
     void start_failsafe(TagId tag, const Answer& answer);
 
     /// Nothing more is written.
-    void stop() { outputs_.clear(); }
+    void stop() {
+        outputs_.clear();
+        on_connect_pending_.clear();
+    }
 
     void deliver(const Changes& changes) override;
     void reloaded(const Reload& reload) override;
@@ -42,8 +45,7 @@ private:
 
         Instant last_set;
         Phase phase = Phase::commanded;
-        std::string failsafe_cause;  ///< for the log
-        bool on_connect_pending = false;
+        std::string failsafe_cause;      ///< for the log
         bool on_connect_barred = false;  ///< its last try did not reach the device, as under a guard
         Value repeated;                  ///< null while nothing is repeated
         Instant last_written;
@@ -59,8 +61,9 @@ private:
     using Outputs = std::map<TagId, std::shared_ptr<Output>>;
 
     void find_outputs(const Reload* reload);
-    void inherit(Output& output, const Reload& reload) const;
-    std::vector<Output*> outputs_of(DeviceId device) const;
+    void inherit(Output& output, const Reload& reload);
+    std::vector<Output*> outputs_of(const Outputs& outputs, DeviceId device) const;
+    void ask_for_on_connect(Output& output);
     bool is_online(const Output& output) const;
     void wake(Output& output, Instant when);
     void act(Output& output);
@@ -78,6 +81,7 @@ private:
     const Engine& engine_;
     Writer& writer_;
     Outputs outputs_;
+    Outputs on_connect_pending_;  ///< those whose device has yet to confirm that value
 };
 
 }  // namespace pollgate

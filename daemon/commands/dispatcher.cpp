@@ -9,7 +9,9 @@ namespace {
 
 constexpr std::size_t most_waiting_repeats = 16;
 
-Answer audited(Command command, Answer answer, bool repeated) {
+Answer audited(const Engine& engine, Command command, Answer answer, bool repeated) {
+    const auto tag = engine.find_tag(command.target);
+    if (tag && has_secret(*engine.plant().tags[*tag].rules) && command.verb != Verb::block) command.value = {};
     return [command = std::move(command), answer = std::move(answer), repeated](const CommandResult& result) {
         audit(command, result, repeated);
         answer(result);
@@ -22,7 +24,9 @@ CommandDispatcher::CommandDispatcher(Engine& engine, AutomaticWrites& writes, Ta
     : engine_(engine), writes_(writes), settle_(std::move(settle)) {}
 
 void CommandDispatcher::take(Command command, Answer answer) {
-    const auto reject = [&](std::string why) { audited(command, answer, false)({Outcome::rejected, std::move(why)}); };
+    const auto reject = [&](std::string why) {
+        audited(engine_, command, answer, false)({Outcome::rejected, std::move(why)});
+    };
     if (!command.problem.empty()) return reject(command.problem);
     if (is_flooded(steady_now())) return reject(fmt::format("more than {} commands a second", most_per_second));
     const bool is_known = engine_.find_tag(command.target) || engine_.find_device(command.target);
@@ -30,22 +34,22 @@ void CommandDispatcher::take(Command command, Answer answer) {
         return reject(
             (command.target.find('/') == std::string::npos ? "there is no such device" : "there is no such tag") +
             engine_.suggestion(command.target));
-    if (command.id.empty()) return carry_out(command, audited(command, std::move(answer), false));
+    if (command.id.empty()) return carry_out(command, audited(engine_, command, std::move(answer), false));
 
     const auto [entry, is_new] = recent_.note(command, steady_now());
     if (is_new) {
-        carry_out(command,
-                  [entry = entry, first = audited(command, std::move(answer), false)](const CommandResult& result) {
-                      entry->result = result;
-                      first(result);
-                      for (const auto& repeat : std::exchange(entry->repeats, {})) repeat(result);
-                  });
+        carry_out(command, [entry = entry,
+                            first = audited(engine_, command, std::move(answer), false)](const CommandResult& result) {
+            entry->result = result;
+            first(result);
+            for (const auto& repeat : std::exchange(entry->repeats, {})) repeat(result);
+        });
     } else if (!entry->is_for(command)) {
         reject("this id was used a short while ago with another value; each command needs an id of its own");
     } else if (entry->result) {
-        audited(std::move(command), std::move(answer), true)(*entry->result);
+        audited(engine_, std::move(command), std::move(answer), true)(*entry->result);
     } else if (entry->repeats.size() < most_waiting_repeats) {
-        entry->repeats.push_back(audited(std::move(command), std::move(answer), true));
+        entry->repeats.push_back(audited(engine_, std::move(command), std::move(answer), true));
     } else {
         reject("a command with this id is still in progress");
     }

@@ -2,99 +2,61 @@
 
 #include <algorithm>
 
-#include <fmt/core.h>
+#include "daemon/polling/write_footprint.hpp"
 
 namespace pollgate {
-namespace {
-
-std::vector<Endpoint> urls_of(const Access& access) {
-    std::vector<Endpoint> urls{access.url};
-    if (access.backup_url && to_string(*access.backup_url) != to_string(access.url)) urls.push_back(*access.backup_url);
-    return urls;
-}
-
-bool exclude_each_other(const WriteTurns::Claim& a, const WriteTurns::Claim& b) {
-    using enum WriteTurns::Order;
-    if (!a.registers || !b.registers || (a.order != independent && b.order != independent)) return true;
-    const Span& x = *a.registers;
-    const Span& y = *b.registers;
-    return a.order == first || b.order == first || (x.table == y.table && x.first < y.end() && y.first < x.end());
-}
-
-}  // namespace
-
-class WriteTurns::Turn {
-public:
-    WriteTurns& owner;
-    Claim claim;
-    Task granted;
-    std::vector<Unit> units;
-    bool held = false;
-    CallbackGuard callbacks;
-};
-
-void WriteTurns::EndTurn::operator()(Turn* turn) const {
-    const std::unique_ptr<Turn> owned(turn);
-    turn->owner.end(*turn);
-}
 
 WriteTurns::Ticket WriteTurns::await(const Access& access, const Claim& claim, Task granted) {
-    Ticket turn(new Turn{*this, claim, std::move(granted)});
-    for (const Endpoint& url : urls_of(access)) {
-        auto& turns = turns_[turn->units.emplace_back(to_string(url), access.unit_id)];
-        const auto is_behind = [&claim](const Turn* other) {
-            return claim.order == Order::first && other->claim.order != Order::first;
-        };
-        turns.insert(std::ranges::find_if(turns, is_behind), turn.get());
+    // The turns that are in sequence share one more line, as if they all wrote an address beyond the last.
+    constexpr Place sequence{Table::coil, 0x10000};
+    // NOLINTNEXTLINE(modernize-make-unique): that cannot build an aggregate whose members do not move
+    Ticket turn(new Turn{*this, {claim.order != Order::first, ++arrivals_}, std::move(granted)});
+    if (const auto& span = claim.registers; span && claim.order != Order::first) {
+        for (unsigned at = span->first; at < span->end(); ++at) turn->places.emplace_back(span->table, at);
+        if (claim.order == Order::in_sequence) turn->places.push_back(sequence);
     }
-    if (may_begin(*turn)) grant(*turn);
+    for (const std::string& url : urls_of(access)) {
+        Unit& unit = *turn->units.emplace_back(&units_[{url, access.unit_id}]);
+        unit.all[turn->rank] = turn.get();
+        if (turn->places.empty()) unit.alone[turn->rank] = turn.get();
+        for (const Place& place : turn->places) unit.lines[place][turn->rank] = turn.get();
+    }
+    begin_if_due(*turn);
     return turn;
 }
 
-/// Any two turns stand in the same order at each unit that they share, so they never wait for each other.
-bool WriteTurns::may_begin(const Turn& turn) const {
-    for (const Unit& unit : turn.units) {
-        bool ahead = true;
-        for (const Turn* other : turns_.at(unit)) {
-            if (other == &turn) {
-                ahead = false;
-            } else if ((ahead || other->held) && exclude_each_other(other->claim, turn.claim)) {
-                return false;
-            }
-        }
-    }
-    return true;
-}
-
-void WriteTurns::grant(Turn& turn) {
+void WriteTurns::begin_if_due(Turn& turn) {
+    const auto is_ahead_of = [&turn](const Line& line) { return line.empty() || turn.rank <= line.begin()->first; };
+    const auto is_due_at = [&](const Unit* unit) {
+        if (turn.places.empty()) return unit->held == 0 && is_ahead_of(unit->all);
+        const auto heads = [&](const Place& place) { return is_ahead_of(unit->lines.at(place)); };
+        return is_ahead_of(unit->alone) && std::ranges::all_of(turn.places, heads);
+    };
+    if (turn.held || !std::ranges::all_of(turn.units, is_due_at)) return;
     turn.held = true;
+    for (Unit* unit : turn.units) ++unit->held;
     loop_.post(turn.callbacks.guard(std::move(turn.granted)));
 }
 
 void WriteTurns::end(const Turn& turn) {
-    for (const Unit& unit : turn.units) std::erase(turns_.at(unit), &turn);
-    for (const Unit& unit : turn.units) {
-        for (Turn* other : turns_.at(unit)) {
-            if (!other->held && may_begin(*other)) grant(*other);
+    Line next;
+    for (Unit* unit : turn.units) {
+        unit->all.erase(turn.rank);
+        unit->alone.erase(turn.rank);
+        if (turn.held) --unit->held;
+        for (const Place& place : turn.places) {
+            Line& line = unit->lines.at(place);
+            line.erase(turn.rank);
+            if (!line.empty()) next.insert(*line.begin());
+            if (line.empty()) unit->lines.erase(place);
         }
-        if (turns_.at(unit).empty()) turns_.erase(unit);
-    }
-}
-
-std::optional<std::string> broadcast_refusal(const Plant& plant, const Access& access) {
-    if (access.unit_id != 0) return std::nullopt;
-    for (const Endpoint& url : urls_of(access)) {
-        if (frame_format(url.transport) == FrameFormat::mbap) continue;
-        const auto is_same_line = [line = to_string(url)](const Endpoint& other) { return to_string(other) == line; };
-        for (const DeviceSpec& other : plant.devices) {
-            if (other.access.unit_id == 0 || std::ranges::none_of(urls_of(other.access), is_same_line)) continue;
-            return fmt::format(
-                "on RTU and ASCII, unit 0 is a broadcast to every device on the line, so \"{}\" (unit {}) would carry "
-                "the write out too; give this device its own unit_id",
-                other.name, other.access.unit_id);
+        // A turn that had the unit to itself held up all others as far as the next such turn.
+        for (const auto& other : unit->all) {
+            next.insert(other);
+            if (!turn.places.empty() || other.second->places.empty()) break;
         }
     }
-    return std::nullopt;
+    for (const auto& [rank, other] : next) begin_if_due(*other);
 }
 
 }  // namespace pollgate

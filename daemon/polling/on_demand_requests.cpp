@@ -24,24 +24,25 @@ void OnDemandRequests::read(PolledDevice& device, const Span& span, Poller::Done
     start({&device, device.client(), std::move(done), {device.access(), {.blocks = {{span}}}}});
 }
 
-Poller::Ticket OnDemandRequests::write(PolledDevice& device, std::optional<TagId> tag, modbus::Request request,
-                                       Instant not_after, Poller::Done done) {
-    Request write{&device, device.client(), std::move(done), {device.access(), {}}, tag, {}, ++last_ticket_};
-    write.reads.batch().transactions.push_back({std::move(request)});
-    write.reads.batch().not_after = not_after;
-    start(std::move(write));
-    return last_ticket_;
+void OnDemandRequests::write(PolledDevice& device, modbus::Request request, Instant not_after, Poller::MayGo may_go,
+                             Poller::Done done) {
+    Request write{&device, device.client(), std::move(done), {device.access(), {}}};
+    modbus::Batch& batch = write.reads.batch();
+    batch.transactions.push_back({std::move(request)});
+    batch.not_after = not_after;
+    batch.may_go = std::move(may_go);
+    writes_[&device].waiting.push_back(std::move(write));
+    submit_writes(device);
 }
 
-bool OnDemandRequests::recall(Poller::Ticket ticket) {
-    const auto entry = std::ranges::find(requests_, ticket, &Request::ticket);
-    if (entry == requests_.end()) return false;
-    modbus::Batch& batch = entry->reads.batch();
-    batch.give_up();
-    if (entry->client->connection().is_on_the_wire(batch) || batch.has_ended()) return false;
-    entry->client->withdraw(batch);
-    requests_.erase(entry);
-    return true;
+void OnDemandRequests::submit_writes(PolledDevice& device) {
+    auto& [submitted, waiting] = writes_[&device];
+    while (!waiting.empty() && submitted < Writes::most_submitted) {
+        Request next = std::move(waiting.front());
+        waiting.pop_front();
+        if (device.is_online()) ++submitted;
+        start(std::move(next));
+    }
 }
 
 void OnDemandRequests::read_back(PolledDevice& device, TagId tag, Poller::Done done) {
@@ -67,11 +68,12 @@ void OnDemandRequests::ended(Entry entry) {
     const Request request = std::move(*entry);
     requests_.erase(entry);
     const modbus::Reply reply = request.outcome();
-    // A write that was given up on the wire may have been carried out all the same.
-    const bool writes_tag = request.tag && !request.spec;
-    if (writes_tag && may_be_carried_out(reply)) site_.engine.outdate_by_own_write(*request.tag, reply.arrived.steady);
+    if (request.device != nullptr && request.reads.batch().may_go) {
+        --writes_[request.device].submitted;
+        submit_writes(*request.device);
+    }
     if (request.device != nullptr && request.device->is_online()) {
-        if (request.tag && request.spec) report_read_back(request, reply);
+        if (request.tag) report_read_back(request, reply);
         request.device->request_ended(reply);
     }
     request.done(reply);
@@ -110,6 +112,8 @@ void OnDemandRequests::give_up(const PolledDevice& device, const std::string& wh
             entry = requests_.erase(entry);
         }
     }
+    for (Request& write : writes_[&device].waiting) refuse(std::move(write.done), why);
+    writes_.erase(&device);
 }
 
 void OnDemandRequests::renumber(const Reload& reload) {

@@ -14,11 +14,9 @@ public:
     explicit OnDemandRequests(Site& site) : site_(site) {}
 
     void read(PolledDevice& device, const Span& span, Poller::Done done);
-    Poller::Ticket write(PolledDevice& device, std::optional<TagId> tag, modbus::Request request, Instant not_after,
-                         Poller::Done done);
+    void write(PolledDevice& device, modbus::Request request, Instant not_after, Poller::MayGo may_go,
+               Poller::Done done);
     void read_back(PolledDevice& device, TagId tag, Poller::Done done);
-
-    bool recall(Poller::Ticket ticket);
 
     /// Fails the device's requests that wait. One that is on the wire runs to its end, without the device.
     void give_up(const PolledDevice& device, const std::string& why);
@@ -30,14 +28,23 @@ private:
         modbus::Client* client;
         Poller::Done done;
         PlannedReads reads;           ///< its plan is empty unless it is a read-back
-        std::optional<TagId> tag;     ///< that it writes or reads back; none once a reload has changed it
+        std::optional<TagId> tag;     ///< that it reads back; none once a reload has changed it
         std::optional<TagSpec> spec;  ///< of the tag that it reads back
-        Poller::Ticket ticket = 0;
 
         modbus::Reply outcome() const;
     };
     using Entry = std::list<Request>::iterator;
 
+    /// The connection looks at all its batches for each request that it sends, so it gets only a few of a device's
+    /// writes at a time. It gets more than one, so that a write which must wait there does not hold up the others.
+    struct Writes {
+        static constexpr std::size_t most_submitted = 8;
+
+        std::size_t submitted = 0;
+        std::list<Request> waiting;  ///< bounded by those who write
+    };
+
+    void submit_writes(PolledDevice& device);
     void start(Request request);
     void ended(Entry entry);
     void report_read_back(const Request& request, const modbus::Reply& reply);
@@ -45,7 +52,7 @@ private:
 
     Site& site_;
     std::list<Request> requests_;
-    Poller::Ticket last_ticket_ = 0;
+    std::map<const PolledDevice*, Writes> writes_;
     CallbackGuard callbacks_;
 };
 

@@ -1,69 +1,93 @@
 #include "daemon/polling/write_footprint.hpp"
 
-#include <algorithm>
-
 #include "decode/registers/reading.hpp"
+#include "drivers/modbus/client/reply_cache.hpp"
 
 namespace pollgate {
 namespace {
 
-using Bits = WriteFootprint::Bits;
-
-Bits written_bits(const TagSpec& output) {
-    const Address& address = write_address(output);
-    return {written_span(output), address.is_bit() ? address.mask() : own_bits(output)};
-}
-
 /// The value first. Of a companion that is one bit, the rest of the register does not count.
-std::vector<Bits> read_bits(const TagSpec& tag) {
-    std::vector<Bits> all;
+std::vector<RegisterBits> used_bits(const TagSpec& tag) {
+    if (!tag.address) return {};
+    std::vector<RegisterBits> all;
     for (const Span& span : spans_of(tag)) all.push_back({span});
     all.front().mask = own_bits(tag);
     const Rules& rules = *tag.rules;
     if (rules.address_off) all[1].mask = rules.address_off->mask();
     if (rules.status && !rules.status->extended) all.back().mask = rules.status->address.mask();
+    if (rules.write && rules.write->address) all.push_back(written_bits(tag));
     return all;
-}
-
-bool is_same_unit(const Access& a, const Access& b) {
-    if (a.unit_id != b.unit_id) return false;
-    const auto is_url_of_b = [&b](const Endpoint& url) {
-        const std::string text = to_string(url);
-        return text == to_string(b.url) || (b.backup_url && text == to_string(*b.backup_url));
-    };
-    return is_url_of_b(a.url) || (a.backup_url && is_url_of_b(*a.backup_url));
 }
 
 }  // namespace
 
-WriteFootprint::WriteFootprint(const Plant& plant, TagId output)
-    : output_(plant.full_name(output)),
-      access_(plant.devices[plant.tags[output].device].access),
-      written_(written_bits(plant.tags[output])),
-      shown_(read_bits(plant.tags[output]).front()) {}
-
-WriteFootprint::WriteFootprint(Access access, const Span& span)
-    : access_(std::move(access)), written_{span}, shown_{span} {}
-
-bool WriteFootprint::reaches(const Access& access) const { return is_same_unit(access, access_); }
-
-bool WriteFootprint::covers(const Bits& bits) const {
-    const auto meets = [&bits](const Bits& own) { return own.span.overlaps(bits.span) && (own.mask & bits.mask) != 0; };
-    return meets(written_) || meets(shown_);
+RegisterBits written_bits(const TagSpec& output) {
+    const Address& address = write_address(output);
+    return {written_span(output), address.is_bit() ? address.mask() : own_bits(output)};
 }
 
-std::vector<TagId> WriteFootprint::other_tags(const Plant& plant, DeviceId device) const {
-    const DeviceSpec& spec = plant.devices[device];
-    std::vector<TagId> tags;
-    for (TagId id = spec.first_tag; id < spec.end_tag; ++id) {
-        const TagSpec& tag = plant.tags[id];
-        if (!is_read(tag)) continue;
-        auto places = read_bits(tag);
-        if (tag.rules->write) places.push_back(written_bits(tag));
-        const bool covered = std::ranges::any_of(places, [this](const Bits& bits) { return covers(bits); });
-        if (covered && plant.full_name(id) != output_) tags.push_back(id);
+std::vector<std::string> urls_of(const Access& access) {
+    std::vector<std::string> urls{to_string(access.url)};
+    if (access.backup_url && to_string(*access.backup_url) != urls[0]) urls.push_back(to_string(*access.backup_url));
+    return urls;
+}
+
+bool is_modbus_tcp(const Access& access) {
+    return frame_format(access.url.transport) == FrameFormat::mbap &&
+           frame_format(access.backup_url.value_or(access.url).transport) == FrameFormat::mbap;
+}
+
+WriteMap::WriteMap(const Plant& plant) : plant_(&plant) {
+    for (DeviceId id = 0; id < plant.devices.size(); ++id) {
+        const Access& access = plant.devices[id].access;
+        for (const std::string& url : urls_of(access)) units_[url][access.unit_id].devices.push_back(id);
     }
-    return tags;
+}
+
+std::vector<WriteMap::Unit*> WriteMap::units(const WriteFootprint& footprint) {
+    const std::uint8_t written = footprint.access.unit_id;
+    std::vector<Unit*> reached;
+    for (const std::string& url : urls_of(footprint.access)) {
+        for (auto& [id, unit] : units_[url]) {
+            if (footprint.any_alias ? modbus::may_be_same_unit(id, written) : id == written) reached.push_back(&unit);
+        }
+    }
+    return reached;
+}
+
+std::set<DeviceId> WriteMap::devices(const WriteFootprint& footprint) {
+    std::set<DeviceId> found;
+    for (const Unit* unit : units(footprint)) found.insert(unit->devices.begin(), unit->devices.end());
+    return found;
+}
+
+std::set<TagId> WriteMap::tags(const WriteFootprint& footprint) {
+    const std::vector<Unit*> reached = units(footprint);
+    std::set<TagId> found;
+    for (Unit* unit : reached) collect(*unit, footprint.bits, found);
+    for (const TagId id : std::set(found)) {
+        const TagSpec& tag = plant_->tags[id];
+        if (!tag.rules->write || !tag.rules->write->address || !written_bits(tag).meets(footprint.bits)) continue;
+        for (Unit* unit : reached) collect(*unit, used_bits(tag).front(), found);
+    }
+    return found;
+}
+
+void WriteMap::collect(Unit& unit, const RegisterBits& bits, std::set<TagId>& found) const {
+    if (unit.uses.empty()) {
+        for (const DeviceId device : unit.devices) {
+            for (TagId id = plant_->devices[device].first_tag; id < plant_->devices[device].end_tag; ++id) {
+                for (const auto& [span, mask] : used_bits(plant_->tags[id])) {
+                    for (unsigned at = span.first; at < span.end(); ++at)
+                        unit.uses.insert({{span.table, at}, {id, mask}});
+                }
+            }
+        }
+    }
+    const auto end = unit.uses.lower_bound({bits.span.table, bits.span.end()});
+    for (auto use = unit.uses.lower_bound({bits.span.table, bits.span.first}); use != end; ++use) {
+        if ((use->second.mask & bits.mask) != 0) found.insert(use->second.tag);
+    }
 }
 
 }  // namespace pollgate

@@ -1,37 +1,62 @@
-// Which tags' readings a write makes out of date.
+// Which tags a write concerns, whichever [[device]] table they are in.
 #pragma once
 
-#include <string>
-#include <vector>
+#include <map>
+#include <set>
 
 #include "decode/model/plant.hpp"
 
 namespace pollgate {
 
-/// The bits that a write changes. It holds no id, so it lasts over a reload.
-class WriteFootprint {
+/// Some bits of each register in a span.
+struct RegisterBits {
+    Span span;
+    std::uint16_t mask = 0xFFFF;
+
+    bool meets(const RegisterBits& other) const { return span.overlaps(other.span) && (mask & other.mask) != 0; }
+};
+
+RegisterBits written_bits(const TagSpec& output);
+
+/// The URL, and the backup if it is another.
+std::vector<std::string> urls_of(const Access& access);
+
+/// Whether both carry the frames of Modbus/TCP, in which no unit id is a broadcast.
+bool is_modbus_tcp(const Access& access);
+
+/// What a write changes. It holds no id, so it lasts over a reload.
+struct WriteFootprint {
+    Access access;           ///< of the unit
+    RegisterBits bits;       ///< its span is empty if the function's layout is not known
+    bool any_alias = false;  ///< a client chose the unit id, so 0 and 255 may stand for any unit of the connection
+};
+
+/// Finds what lies under a footprint, in a time that does not grow with the number of tags.
+class WriteMap {
 public:
-    struct Bits {
-        Span span;
-        std::uint16_t mask = 0xFFFF;  ///< of each register
-    };
+    /// The plant must outlive it.
+    explicit WriteMap(const Plant& plant);
 
-    WriteFootprint(const Plant& plant, TagId output);
-    /// For a write of whole registers or coils that belongs to no tag, as from a client of a share.
-    WriteFootprint(Access access, const Span& span);
-
-    /// Whether a device with this access is the unit that was written, at either of its URLs.
-    bool reaches(const Access& access) const;
-    /// The device's tags that are read and depend on those bits, apart from the output itself.
-    std::vector<TagId> other_tags(const Plant& plant, DeviceId device) const;
+    /// The tables that describe the unit, at either of its URLs.
+    std::set<DeviceId> devices(const WriteFootprint& footprint);
+    /// Their tags that read or write those bits, and those that read where such an output shows its value.
+    std::set<TagId> tags(const WriteFootprint& footprint);
 
 private:
-    bool covers(const Bits& bits) const;
+    struct Use {
+        TagId tag;
+        std::uint16_t mask;
+    };
+    struct Unit {
+        std::vector<DeviceId> devices;
+        std::multimap<std::pair<Table, unsigned>, Use> uses;  ///< filled at the first write, since most units get none
+    };
 
-    std::string output_;  ///< its full name; empty if the write belongs to no tag
-    Access access_;
-    Bits written_;
-    Bits shown_;  ///< where the output is read, which `write.address` makes another place
+    std::vector<Unit*> units(const WriteFootprint& footprint);
+    void collect(Unit& unit, const RegisterBits& bits, std::set<TagId>& found) const;
+
+    const Plant* plant_;
+    std::map<std::string, std::map<std::uint8_t, Unit>> units_;  ///< by URL and unit id
 };
 
 }  // namespace pollgate

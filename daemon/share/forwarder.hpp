@@ -14,31 +14,33 @@ namespace pollgate::share {
 class Forwarder {
 public:
     using Ticket = std::uint64_t;
-    using Done = std::function<void(const Outcome&)>;
+    using Done = Poller::Done;
 
     struct Order {
         std::uint64_t client = 0;
         std::uint8_t unit = 0;
         modbus::Request request;
-        Instant not_after;   ///< it is refused rather than go out later
-        Duration max_age{};  ///< of a cached reply that will do
+        Instant not_after;     ///< it is refused rather than go out later
+        Duration max_age{};    ///< of a cached reply that will do
+        Poller::MayGo may_go;  ///< of a write
     };
 
     Forwarder(Loop& loop, const SharedUnits& units, ShareStatus& status)
         : loop_(loop), units_(units), status_(status), expiry_(loop) {}
     Forwarder(const Forwarder&) = delete;
     Forwarder& operator=(const Forwarder&) = delete;
+    /// Ends the orders that are on the wire as failed.
     ~Forwarder();
 
-    /// The outcome, if the connection's cache has it.
-    std::optional<Outcome> from_cache(const Order& order);
+    /// The reply, if the connection's cache has it.
+    std::optional<modbus::Reply> from_cache(const Order& order);
 
     /// `done` is called once, and never inside a call of this class.
     Ticket send(Order order, Done done);
-    /// Takes an order back, so that its `done` is never called. False for a write that has been sent, which goes on.
-    bool recall(Ticket ticket);
+    /// Takes an order back, so that its `done` is never called.
+    void recall(Ticket ticket);
 
-    /// Takes an unsent request back from the connection if its route has changed, or if it may no longer be written.
+    /// Takes an unsent request back from the connection if its route has changed.
     void recheck();
     void unit_is_back(std::uint8_t unit) { history_.forget(unit); }
 
@@ -57,6 +59,7 @@ private:
         modbus::Client* client;
         modbus::Batch batch;
         Waiters waiters;
+        bool was_stopped = false;  ///< by its `may_go`
 
         const modbus::Request& request() const { return batch.transactions.front().request; }
         bool has_gone_out() const { return client->connection().is_on_the_wire(batch) || batch.has_ended(); }
@@ -65,11 +68,10 @@ private:
 
     void expire_at(Instant when);
     void expire();
-    void answer(Waiters::iterator waiter, const Outcome& outcome);
+    void answer(Waiters::iterator waiter, const modbus::Reply& reply);
     void advance_soon();
     void advance();
-    std::optional<Outcome> outcome_without_asking(const Order& order, const Route& route);
-    std::optional<Refusal> write_refusal(const modbus::Request& request, const Route& route) const;
+    std::optional<modbus::Reply> reply_without_asking(const Order& order, const Route& route);
     void submit(Waiters::iterator first, const Route& route);
     void ended();
     void take_back();

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "daemon/polling/write_footprint.hpp"
+#include "drivers/modbus/client/reply_cache.hpp"
+
 namespace pollgate::share {
 namespace {
 
@@ -23,23 +26,28 @@ bool covers(const std::vector<WritableRange>& ranges, const Span& span) {
 
 }  // namespace
 
-std::optional<Refusal> refusal_of(const ShareSettings& settings, std::uint8_t unit,
-                                  const modbus::ParsedRequest& parsed) {
+std::optional<modbus::Reply> refusal_of(const ShareSettings& settings, const Access& shared, std::uint8_t unit,
+                                        const modbus::ParsedRequest& parsed) {
     using enum modbus::Exception;
     const modbus::Request& request = parsed.request;
     if (!settings.unit_ids.empty() && !is_listed(settings.unit_ids, unit)) {
-        return Refusal{path_unavailable, "this unit id is not in the share's unit_ids list"};
+        return refuse(path_unavailable, "this unit id is not in the share's unit_ids list");
     }
     const bool is_further = is_raw(request.function) && request.function != modbus::Function::read_write_registers;
     if (is_further && !is_listed(settings.functions, static_cast<std::uint8_t>(request.function))) {
-        return Refusal{illegal_function, "this function code is not in the share's functions list"};
+        return refuse(illegal_function, "this function code is not in the share's functions list");
     }
     if (!is_further && is_write(request) && settings.writes.empty()) {
-        return Refusal{illegal_function, "the share allows no writes"};
+        return refuse(illegal_function, "the share allows no writes");
     }
-    if (parsed.exception) return Refusal{*parsed.exception, "the request is malformed"};
+    const bool is_own_unit = unit == shared.unit_id || (modbus::stands_for_any_unit(unit) && is_modbus_tcp(shared));
+    if (is_write(request) && settings.unit_ids.empty() && !is_own_unit) {
+        return refuse(illegal_function,
+                      "only the unit of the shared device may be written, unless unit_ids lists others");
+    }
+    if (parsed.exception) return refuse(*parsed.exception, "the request is malformed");
     if (const auto write = data_write_of(request); write && !covers(settings.writes, span_of(*write))) {
-        return Refusal{illegal_function, "these addresses are not in the share's writes list"};
+        return refuse(illegal_function, "these addresses are not in the share's writes list");
     }
     return std::nullopt;
 }

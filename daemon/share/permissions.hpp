@@ -3,11 +3,12 @@
 
 #include "config/settings/share.hpp"
 #include "daemon/share/refusal.hpp"
+#include "decode/model/plant.hpp"
 
 namespace pollgate::share {
 
-/// Nothing if the request may go to the device.
-std::optional<Refusal> refusal_of(const ShareSettings& settings, std::uint8_t unit,
-                                  const modbus::ParsedRequest& parsed);
+/// Nothing if the request may go to the device. `shared` is the access of the share's device.
+std::optional<modbus::Reply> refusal_of(const ShareSettings& settings, const Access& shared, std::uint8_t unit,
+                                        const modbus::ParsedRequest& parsed);
 
 }  // namespace pollgate::share

@@ -1,4 +1,4 @@
-// Why a share answers a request with an exception of its own.
+// How a share answers a request with an exception of its own.
 #pragma once
 
 #include <string>
@@ -7,15 +7,15 @@
 
 namespace pollgate::share {
 
-struct Refusal {
-    modbus::Exception exception;
-    std::string why;  ///< for the audit line
-};
+/// The outcome of a request that was not sent. `why` is for the audit line.
+inline modbus::Reply refuse(modbus::Exception exception, std::string why) {
+    return {.fault = modbus::Fault::unreachable,
+            .exception = static_cast<std::uint8_t>(exception),
+            .cause = std::move(why)};
+}
 
-/// What became of a client's request: the device's own reply or exception, unless there is a refusal.
-struct Outcome {
-    modbus::Reply reply{.fault = modbus::Fault::unreachable};
-    std::optional<Refusal> refusal;
-};
+inline modbus::Reply no_route() {
+    return refuse(modbus::Exception::path_unavailable, "the device is stopped or simulated");
+}
 
 }  // namespace pollgate::share

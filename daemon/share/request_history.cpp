@@ -33,8 +33,8 @@ RequestHistory::Key RequestHistory::key_of(std::uint8_t unit, const modbus::Requ
     return {unit, request.function, span_of(request)};
 }
 
-std::optional<Refusal> RequestHistory::hold_back(const Access& access, const modbus::Request& request, bool online,
-                                                 Instant now) const {
+std::optional<modbus::Reply> RequestHistory::hold_back(const Access& access, const modbus::Request& request,
+                                                       bool online, Instant now) const {
     const auto owes_more_than = [&](unsigned silences) { return now < paid_until_ && silences_ > silences; };
     if (!owes_more_than(free_silences)) return std::nullopt;
 
@@ -43,13 +43,13 @@ std::optional<Refusal> RequestHistory::hold_back(const Access& access, const mod
     const UnitHistory unit = known != units_.end() ? known->second : UnitHistory{};
     const bool is_dead = !online && unit.silences_in_a_row >= dead_after;
     if (is_dead || (last != requests_.end() && !last->second.answered)) {
-        return Refusal{modbus::Exception::target_did_not_respond, "the last try got no reply"};
+        return refuse(modbus::Exception::target_did_not_respond, "the last try got no reply");
     }
     // A new request has more leeway than a silent one, or a client that repeats the latter would keep it out for ever.
     const bool is_likely = last != requests_.end() || ((online || unit.has_answered) && now >= unit.suspect_until);
     if (is_likely || !owes_more_than(free_silences + 2)) return std::nullopt;
-    return Refusal{modbus::Exception::busy,
-                   "too many recent requests got no reply, so new ones are refused for a while"};
+    return refuse(modbus::Exception::busy,
+                  "too many recent requests got no reply, so new ones are refused for a while");
 }
 
 void RequestHistory::note(const modbus::Batch& batch, modbus::SilenceBudget& budget, Instant now) {

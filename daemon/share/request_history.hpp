@@ -17,8 +17,8 @@ public:
     static constexpr std::size_t most_requests = 1024;  ///< the oldest makes room
 
     /// Nothing if the request may go out. `online` says that the unit answers its polls.
-    std::optional<Refusal> hold_back(const Access& access, const modbus::Request& request, bool online,
-                                     Instant now) const;
+    std::optional<modbus::Reply> hold_back(const Access& access, const modbus::Request& request, bool online,
+                                           Instant now) const;
 
     /// For a batch of one transaction that has ended.
     void note(const modbus::Batch& batch, modbus::SilenceBudget& budget, Instant now);

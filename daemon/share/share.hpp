@@ -3,8 +3,9 @@
 
 #include <map>
 
-#include "daemon/share/client_write.hpp"
-#include "daemon/share/write_audit.hpp"
+#include "config/settings/share.hpp"
+#include "daemon/commands/audit.hpp"
+#include "daemon/share/forwarder.hpp"
 #include "drivers/modbus/server/service.hpp"
 
 namespace pollgate::share {
@@ -38,8 +39,8 @@ private:
         modbus::ParsedRequest parsed;
         Instant not_after;
         Respond respond;
-        Forwarder::Ticket read = 0;          ///< once a read has begun
-        std::unique_ptr<ClientWrite> write;  ///< once a write has begun
+        Forwarder::Ticket forwarded = 0;  ///< of the latest request that it gave the forwarder
+        std::shared_ptr<Write> write;     ///< once a write has begun
     };
     using Calls = std::list<Call>;
 
@@ -52,15 +53,17 @@ private:
     void switch_cache_on();
     void advance(Caller& caller);
     bool begin(Caller& caller, Calls::iterator call);
-    void finish(Caller& caller, Calls::iterator call, const Outcome& outcome);
+    void begin_write(Caller& caller, Calls::iterator call, const Route& route);
+    void go_on(Caller& caller);
+    bool take_back(Call& call);
+    void finish(Caller& caller, Calls::iterator call, const WriteOutcome& outcome);
     void drop_calls(Caller& caller, const std::string& why);
 
-    Loop& loop_;
     ShareSettings settings_;
     ShareStatus status_;
     SharedUnits units_;
     Forwarder forwarder_;
-    WriteAudit audit_;
+    log::Throttle unsent_writes_;              ///< they can be repeated without end, so their log lines are thinned out
     std::map<std::uint64_t, Caller> callers_;  ///< by the id of their peer
     std::size_t open_calls_ = 0;
 };

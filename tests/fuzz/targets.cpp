@@ -6,9 +6,9 @@
 #include "config/import/import.hpp"
 #include "config/spelling.hpp"
 #include "daemon/commands/setpoint.hpp"
+#include "daemon/commands/write_limits.hpp"
 #include "daemon/replay/replay.hpp"
 #include "daemon/share/permissions.hpp"
-#include "daemon/share/write_limits.hpp"
 #include "decode/model/json_input.hpp"
 #include "drivers/modbus/client/connection.hpp"
 #include "drivers/modbus/protocol/planner.hpp"
@@ -156,7 +156,7 @@ void check_client_request(modbus::Bytes pdu) {
     static const ShareSettings settings{.writes = {{Table::coil, 0, 99}, {Table::holding_register, 4, 30}},
                                         .functions = {65}};
     const ParsedRequest parsed = parse_request(pdu);
-    if (share::refusal_of(settings, 1, parsed)) return;
+    if (share::refusal_of(settings, {}, 1, parsed)) return;
     const Request& request = parsed.request;
     std::vector<std::uint8_t> forwarded;
     append_pdu(forwarded, request);
@@ -172,9 +172,9 @@ void check_client_request(modbus::Bytes pdu) {
     if (!write) return;
     const Span span = span_of(*write);
     require(span.table == Table::coil ? span.end() <= 100 : span.first >= 4 && span.end() <= 31, "a write is allowed");
-    share::WriteLimits limits(*plant(), {0}, *write);
-    while (const auto needed = limits.next_to_read())
-        limits.was_read(*needed, std::vector<std::uint16_t>(needed->count));
+    const WriteFootprint footprint{plant()->devices[0].access, written_bits(*write)};
+    WriteLimits limits(*plant(), WriteMap(*plant()).tags(footprint), *write, footprint.bits);
+    while (const auto needed = limits.next_to_read()) limits.was_read(std::vector<std::uint16_t>(needed->count));
     require(limits.violation() != "", "a violation has a reason");
 }
 

@@ -4,8 +4,11 @@ import socket
 import subprocess
 import time
 
+import pytest
+
 from gateway import device
-from support import POLLGATE, both_drivers, eventually
+from support import POLLGATE, both_drivers, eventually, pollgate
+from web import Web
 
 ALARMED = 'address = "hr:0", limits = { high = 80 }, alarm = { on = ["high"] }'
 IP_MINTTL = 21
@@ -21,7 +24,7 @@ def test_a_device_with_only_write_only_tags_is_unlocked_fed_and_made_safe(gatewa
                      'failsafe = { after = "1h", value = 6 }',
             "unlock": 'address = "hr:9", writable = true, write = { only = true, on_connect = 4711 }'}
     gateway.run(device(plc.url, tags, timeout="10s"), driver=driver)
-    gateway.sample("plc/unlock", value=4711, code=72)
+    gateway.sample("plc/unlock", value=None, code=32)
     assert ctl_set(gateway, "plc/limit", "16").stdout == "ok\n"
     eventually(lambda: sum(call.count == 16 for call in plc.calls) > 3)
     assert ctl_set(gateway, "plc/limit", '{"failsafe":true}').stdout == "ok\n"
@@ -33,6 +36,27 @@ def test_a_device_with_only_write_only_tags_is_unlocked_fed_and_made_safe(gatewa
     eventually(lambda: len(plc.calls) > before + 2)
     assert [call.count for call in plc.calls[before:before + 3]] == [4711, 6, 6]
     assert {call.function for call in plc.calls} == {6}
+
+
+@pytest.mark.parametrize("only", ["true", "false"])
+def test_an_unlock_code_is_not_published_logged_or_served_and_is_no_trouble(gateway, plc, only):
+    def ask(*arguments):
+        return pollgate(*arguments, "-c", gateway.config)
+    web = Web(gateway)
+    web.table = web.table.replace("values = false", 'level = "debug"')
+    code = 918273645
+    keys = f'address = "hr:10", type = "u32", writable = true, write = {{ only = {only}, on_connect = {code} }}'
+    web.serve(device(plc.url, {"x": 'address = "hr:0"', "unlock": keys}, timeout="10s"))
+    gateway.logged("command from on_connect: set plc/unlock: ok")
+    assert ctl_set(gateway, "plc/unlock", str(code)).stdout == "ok\n"
+    gateway.sample("plc/unlock", value=None, code=32, flags=None)
+    eventually(lambda: ask("status", "--check").returncode == 0)
+    explained = web.json("/api/tag?name=plc%2Funlock")
+    assert explained["registers"] == []
+    assert ask("history", "--json").stdout == ""
+    asked = [ask("status", "--json").stdout, ask("check", "--plan").stdout]
+    for text in [*asked, str(explained), str(gateway.samples("plc/unlock")), gateway.log()]:
+        assert text and str(code) not in text
 
 
 def test_a_write_that_the_network_lost_is_not_delivered_when_the_network_is_back(gateway, plc):

@@ -30,7 +30,7 @@ void ValueChecker::check(const Engine& engine, Instant when) {
 }
 
 std::uint32_t WriteChecker::asked(const Unit& unit, std::uint16_t address) {
-    writes_.push_back({&unit, address, steady_now() + Writer::longest_wait});
+    writes_.push_back({&unit, address, steady_now() + pollgate::Write::longest_wait});
     return static_cast<std::uint32_t>(writes_.size());
 }
 

@@ -70,9 +70,9 @@ void RepeatChecker::carried_out(std::uint16_t address, std::uint32_t value) {
     if (value < oldest_allowed_) throw violation("had been replaced");
     if (set.denied) throw violation("had been answered as not written");
     if ((set.answered || set.carried_out) && !repeats_) throw violation("was repeated");
-    if (!set.answered && steady_now() > set.asked + Writer::longest_wait) throw violation("went out too late");
+    if (!set.answered && steady_now() > set.asked + Write::longest_wait) throw violation("went out too late");
     if (failsafe_.action != FailsafeAction::hold &&
-        steady_now() > last_asked_ + failsafe_.after + Writer::longest_wait) {
+        steady_now() > last_asked_ + failsafe_.after + Write::longest_wait) {
         throw violation("was repeated long after the fail-safe was due");
     }
     set.carried_out = true;

@@ -106,8 +106,10 @@ private:
     }
 
     void add_share() {
-        share_ = fmt::format("[[share]]\nlisten = '127.0.0.1:502'\ndevice = 'd0'\nwrites = true\nmax_age = '{}'\n",
-                             to_string(random_.pick<Duration>({0s, 300ms, 2s})));
+        share_ = fmt::format(
+            "[[share]]\nlisten = '127.0.0.1:502'\ndevice = 'd0'\nwrites = true\nunit_ids = [1, 2, 3, 4, 99]\nmax_age = "
+            "'{}'\n",
+            to_string(random_.pick<Duration>({0s, 300ms, 2s})));
         for (unsigned count = 1 + random_.below(3); count > 0; --count) {
             clients_.emplace_back(world_, *devices_.front().line, writes_);
         }

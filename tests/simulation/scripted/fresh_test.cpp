@@ -132,7 +132,7 @@ TEST_CASE("after a write that got no reply, the old value is not good") {
     script.every_fault[0] = Injected::lost_reply;
     script.world.runtime().take_command({Verb::set, "d/t0", std::int64_t{8}}, [](const CommandResult&) {});
     script.run_until(2500ms);
-    CHECK(script.samples("t0") == "@1.0 7; @2.0 7 last_usable");
+    CHECK(script.samples("t0") == "@1.0 7; @1.2 7 last_usable; @2.0 7 last_usable");
 }
 
 }  // namespace pollgate::simulation

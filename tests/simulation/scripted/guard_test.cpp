@@ -190,10 +190,11 @@ TEST_CASE("the value for connecting is written as soon as the guard recovers") {
     CHECK(script.requests().find("w500") != std::string::npos);
 }
 
-TEST_CASE("a guard's own value for connecting is tried only once a second while the device refuses it") {
+TEST_CASE("a value for connecting at a guard's address is tried only once a second while the device refuses it") {
     for (const int exception : {2, 4}) {
         Script script;
-        script.add(0, 103, "guard = true, writable = true, write = { on_connect = 103 }");
+        script.add(0, 103, "guard = true");
+        script.tags += "{ name = 'out', address = 'hr:0', writable = true, write = { on_connect = 103 } },";
         script.unit.refuses_until = never;
         script.unit.write_refusal = static_cast<std::uint8_t>(exception);
         script.start();

@@ -525,11 +525,118 @@ TEST_CASE("a write whose reply is lost outdates its tag, though a reload has cha
     script.world.runtime().take_command({Verb::set, "d/t0", std::int64_t{42}}, [](const CommandResult&) {});
     script.run_until(1600ms);
     script.world.reload(script.toml("retries = 2"));
-    script.samples("t0");
     script.run_until(10s);
-    const std::string samples = script.samples("t0");
-    CHECK(samples.starts_with("@2.5 1 last_usable"));
-    CHECK(samples.ends_with(" 42"));
+    CHECK(script.samples("t0").ends_with("@1.6 1 last_usable; @2.5 1 last_usable; @2.5 42"));
+}
+
+TEST_CASE("while the reply to a write is missing, no tag at its bits is good, whoever wrote") {
+    for (const std::string keys : {"", "write.on_connect = 9", "failsafe = { after = '1ms', value = 9 }"}) {
+        CAPTURE(keys);
+        OutputScript script;
+        script.output(0, keys);
+        script.add(1, 5);
+        script.tags += "{ name = 'bit', address = 'hr:0.2' }";
+        script.other_fault = [](modbus::Bytes pdu) { return pdu[0] == 6 ? Injected::lost_reply : Injected::none; };
+        script.start("timeout = '5s'");
+        script.run_until(50ms);
+        if (keys.empty()) script.set("d/t0", "9");
+        CHECK(script.writes(290ms) == "@0.0 0=9");
+        CHECK(script.code(0) == Code::last_usable);
+        CHECK(script.code(1) == Code::good);
+        CHECK(script.code(2) == Code::last_usable);
+    }
+}
+
+TEST_CASE("a write that is promptly confirmed or refused costs its tag no uncertain sample") {
+    for (const Duration refused_until : {0s, 1s}) {
+        OutputScript script;
+        script.output(0);
+        script.refuse_writes(0x03, refused_until);
+        script.start("poll = '1h'");
+        script.run_until(500ms);
+        script.set("d/t0", "9");
+        script.run_until(5s);
+        CHECK(script.samples("t0") == fmt::format("@0.0 77; @0.5 77; @0.5 {}", refused_until == 0s ? 9 : 77));
+    }
+}
+
+TEST_CASE("a set is held to the limits and the guard of an output at its bits in another device table") {
+    OutputScript script;
+    script.output(0);
+    script.output(1);
+    script.tags += "{ name = 'bit', address = 'hr:0.4', writable = true }";
+    Point& guard = script.unit.points.emplace_back(Point{.address = 9, .first = 1});
+    script.world.start(script.toml() +
+                       fmt::format("[[device]]\nname = 'e'\nurl = '{}'\ntag = [\n"
+                                   "{{ name = 'x', address = 'hr:0', writable = true, write.max = 16 }},\n"
+                                   "{{ name = 'g', address = 'hr:9', guard = true, invalid = [0] }}]\n",
+                                   script.line.url()));
+    script.run_until(500ms);
+    script.set("d/t0", "99");
+    script.set("d/t0", "1");
+    script.set("d/bit", "true");
+    CHECK(script.results(900ms) ==
+          "@0.5 rejected: for e/x, 99 is above the maximum of 16; @0.5 ok; "
+          "@0.5 rejected: for e/x, 17 is above the maximum of 16");
+    guard.set(0);
+    script.run_until(1500ms);
+    script.set("d/t0", "2");
+    script.set("d/t1", "3");
+    CHECK(holds(script.results(2s), "rejected: not written: the guard e/g"));
+    CHECK(script.writes(2s) == "@0.5 0=1; @1.5 1=3");
+}
+
+TEST_CASE("a tag shows any value but that of on_connect, and no message quotes that") {
+    for (const std::string keys : {"only = true", "verify = true"}) {
+        CAPTURE(keys);
+        OutputScript script;
+        script.output(0, fmt::format("scale = 0.1, on_fault = 'last', write = {{ on_connect = 432.1, {} }}", keys),
+                      4321);
+        script.tags += "{ name = 'twice', expression = 't0 * 2' }";
+        script.start();
+        CHECK(script.writes(1500ms) == "@0.0 0=4321");
+        CHECK(script.samples("t0") == "@0.9 waiting");
+        CHECK(script.samples("twice") == "@0.9 waiting");
+        script.set("d/t0", "7");
+        script.run_until(2s);
+        CHECK(script.world.engine().published(0).sample.value == Value{7.0});
+        script.set("d/t0", R"("432.1")");
+        script.set("d/t0", "432.1");
+        script.run_until(2500ms);
+        CHECK(script.code(0) == Code::waiting);
+        script.line.power_off(10s);
+        const std::string results = script.results(30s);
+        CHECK(holds(results, "rejected: the value does not fit"));
+        CHECK_FALSE(holds(results + script.samples("t0"), "432"));
+        CHECK(warnings_with("432") == 0);
+    }
+}
+
+TEST_CASE("a read-back that differs does not quote the value of on_connect") {
+    OutputScript script;
+    script.output(0, "write = { on_connect = 4321, address = 'hr:50' }");
+    script.start();
+    script.run_until(1s);
+    CHECK(warnings_with("command from on_connect: set d/t0: failed: read back another value") == 1);
+    CHECK(warnings_with("4321") == 0);
+}
+
+TEST_CASE("however many outputs are due, the connection has only a few of their writes at a time") {
+    OutputScript script;
+    for (std::uint16_t address = 0; address < 100; ++address) {
+        script.output(address, "write = { only = true, every = '5s' }, failsafe = { after = '1ms', value = 3 }");
+    }
+    std::size_t most_queued = 0;
+    unsigned written = 0;
+    script.unit.on_write = [&](std::uint16_t, std::uint32_t) {
+        ++written;
+        most_queued =
+            std::max(most_queued, script.world.runtime().poller().lend_client(0)->connection().queue().size());
+    };
+    script.start();
+    script.run_until(9s);
+    CHECK(written == 200);
+    CHECK(most_queued < 10);
 }
 
 TEST_CASE("a read-back uses the request by which the tag is polled") {

@@ -246,6 +246,68 @@ TEST_CASE("a raw write is held to the limits of a tag, in its engineering units"
     CHECK(script.replies(1, 100ms) == "exception 01");
 }
 
+TEST_CASE("a client writes only to the shared unit, unless unit_ids names others, and reads any") {
+    for (const auto kind : {Line::Kind::tcp, Line::Kind::rtu_over_tcp}) {
+        for (const bool named : {false, true}) {
+            SharedScript script(kind);
+            const std::string keys = named ? "unit_ids = [1, 2]" : "";
+            script.world.start(script.shared("writes = true\nfunctions = [21]\n" + keys) + script.neighbour(2));
+            script.run_until(5300ms);
+            script.write(1, 0, {7}, 2);
+            script.read(1, 0, 1, 2);
+            CHECK(script.replies(1, 300ms) == (named ? "written; 7" : "exception 01; 2"));
+            if (named) continue;
+            script.ask(1, {21, 0}, 2);
+            script.ask(1, {23, 0, 0, 0, 1, 0, 0, 0, 1, 2, 0, 7}, 2);
+            CHECK(script.replies(1) == "exception 01; exception 01");
+            script.write(1, 40, {7}, 255);
+            CHECK(script.replies(1) == (kind == Line::Kind::tcp ? "" : "exception 01"));
+        }
+    }
+}
+
+TEST_CASE("a device table with the unit id 0 or 255 opens no way past a limit, in either direction") {
+    SharedScript script;
+    script.add(100, 0, "writable = true, write.max = 16");
+    script.world.start(script.shared("writes = true") +
+                       fmt::format("[[device]]\nname = 'e'\nurl = '{}'\nunit_id = 255\n"
+                                   "tag = [{{ name = 'x', address = 'hr:41', writable = true, "
+                                   "write = {{ only = true, max = 16 }} }}]\n",
+                                   script.line.url()));
+    script.run_until(5300ms);
+    script.write(1, 100, {99}, 255);
+    script.write(1, 41, {99}, 1);
+    CHECK(script.replies(1, 300ms) == "exception 01; exception 01");
+    CHECK(script.requests().find('w') == std::string::npos);
+}
+
+TEST_CASE("a client cannot carry a value past its limit by writing its scale factor") {
+    SharedScript script;
+    script.add(120, 10, "scale_factor = 'hr:121', writable = true, write.max = 100");
+    script.unit.points.push_back({.address = 121});
+    script.begin("writes = true");
+    script.write(1, 121, {2});
+    script.write(1, 121, {1});
+    CHECK(script.replies(1, 300ms) == "exception 01; written");
+}
+
+TEST_CASE("while the reply to a client's write is missing, the tags at its addresses are not good") {
+    SharedScript script;
+    script.begin("writes = true", "timeout = '5s'");
+    script.next_fault[0] = Injected::lost_reply;
+    script.write(1, 0, {7});
+    CHECK(script.replies(1, 250ms).empty());
+    CHECK(script.samples("t0") == "@5.5 111 last_usable");
+}
+
+TEST_CASE("the log does not quote what a client writes to the register of an unlock code") {
+    SharedScript script;
+    script.add(100, 0, "writable = true, write = { only = true, on_connect = 4711 }");
+    script.begin();
+    script.write(1, 100, {4711});
+    CHECK(warnings_with("function 16, hr:100: rejected") == 1);
+}
+
 TEST_CASE("a client's write does not come between our read of a register and our write of its bit") {
     SharedScript script;
     script.tags += "{ name = 'bit', address = 'hr:40.0', writable = true, write = { function = 6 }, poll = '1h' },\n";
@@ -565,7 +627,7 @@ TEST_CASE("a reply that was cached before a switch to the backup is not used aft
     unpolled.points.push_back({.address = 40, .first = 5});
     Line& backup = script.world.add_line(Line::Kind::tcp);
     backup.units = script.line.units;
-    script.begin("max_age = '1h'\nwrites = true", fmt::format("backup_url = '{}'", backup.url()));
+    script.begin("max_age = '1h'\nwrites = true\nunit_ids = [1, 2]", fmt::format("backup_url = '{}'", backup.url()));
     script.read(1, 40, 1, 2);
     CHECK(script.replies(1, 100ms) == "5");
     script.line.power_off(5s);

@@ -95,7 +95,8 @@ TEST_CASE("keys of an output that contradict each other are refused") {
         {"address = 'di:0', write.address = 'hr:1'", "must be one bit"},
         {"type = 'u32', write = { address = 'hr:65535' }", "2 registers in a row"},
         {"write = { verify = false, settle = '1s' }", "cannot be used with verify = false"},
-        {"write = { on_connect = 9, max = 5 }", "above the maximum"},
+        {"write = { on_connect = 9, max = 5 }", "on_connect: the value does not fit"},
+        {"guard = true, write.on_connect = 9", "cannot be used on a guard"},
         {"write.every = '0s'", "10ms"},
         {"failsafe.after = '1s'", "value"},
         {"failsafe = { after = '1s', action = 'hold', value = 1 }", "is never written"}};
