@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Callable
 
 import measure
+import measure_growth
 import measure_line
 import measure_share
 from measure import Figures
@@ -67,6 +68,14 @@ CASES = {
                         (Target("requests", 1),), measure_share.cached_reads),
     "idle": Case("one device at 1 s, libmodbus", Setup(devices=1, period_ms=1000, driver="libmodbus"),
                  (Target("core", 0.1), Target("mib", 12))),
+    "outputs-100": Case("100 outputs of one device, each written every second", Setup(devices=1, tags=100),
+                        run=measure_growth.outputs),
+    "outputs": Case("1,000 such outputs", Setup(devices=1, tags=1000), (Target("core", 12, "outputs-100"),),
+                    measure_growth.outputs),
+    "guards-200": Case("200 guards of one device, which all change at each poll", Setup(devices=1, tags=200),
+                       run=measure_growth.guards),
+    "guards": Case("2,000 such guards", Setup(devices=1, tags=2000), (Target("core", 12, "guards-200"),),
+                   measure_growth.guards),
     "line": Case("slow serial lines, some of which lose requests, beside a plain client",
                  Setup(devices=1, driver="libmodbus"),
                  (Target("of_plain", 90, at_least=True), Target("not_good", 0)), measure_line.slow_lines),

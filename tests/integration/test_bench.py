@@ -10,7 +10,7 @@ from support import POLLGATE, ROOT, eventually
 BUILD = Path(POLLGATE).parent
 
 
-@pytest.mark.parametrize("case", ["idle", "pipeline", "share", "share-cache", "line"])
+@pytest.mark.parametrize("case", ["idle", "pipeline", "share", "share-cache", "outputs-100", "line"])
 def test_a_case_runs_and_accounts_for_its_values(case):
     done = subprocess.run([sys.executable, "-B", ROOT / "tests/bench/bench.py", "--build", BUILD, "--seconds", "3",
                            case], capture_output=True, text=True, timeout=300)
