@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include "config/loader/tables.hpp"
+#include "decode/base/text.hpp"
 #include "decode/pipeline/operand.hpp"
 #include "decode/registers/codec.hpp"
 #include "decode/registers/reading.hpp"
@@ -45,7 +46,8 @@ std::optional<Confirm> read_confirm(const Field& table) {
 
 /// Null if there is none. No message quotes it.
 Value read_on_connect(const Field& field, const Rules& rules) {
-    const auto value = read_operand(field, rules);
+    const bool is_number_as_text = field.is_text() && parse_unsigned(*field.text());
+    const auto value = is_number_as_text ? read_operand(field, rules) : field.value();
     if (value && !precheck_setpoint(*value, rules)) field.accept(Result<Value>(Error{secret_does_not_fit}));
     return value.value_or(Value{});
 }

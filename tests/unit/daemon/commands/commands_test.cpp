@@ -96,6 +96,7 @@ TEST_CASE("keys of an output that contradict each other are refused") {
         {"type = 'u32', write = { address = 'hr:65535' }", "2 registers in a row"},
         {"write = { verify = false, settle = '1s' }", "cannot be used with verify = false"},
         {"write = { on_connect = 9, max = 5 }", "on_connect: the value does not fit"},
+        {"write.on_connect = 'Sesame'", "on_connect: the value does not fit"},
         {"guard = true, write.on_connect = 9", "cannot be used on a guard"},
         {"write.every = '0s'", "10ms"},
         {"failsafe.after = '1s'", "value"},
