@@ -93,10 +93,14 @@ void Write::begin() {
     if (auto refused = refusal()) return finish(std::move(*refused));
     has_begun_ = true;
     if (!order_.tag) return find_limits();
-    if (!repeats_shown_value()) {
-        site_.engine.write_started(*order_.tag);
-        site_.settle();
-    }
+    // A scan that the previous write's failure has started gets to the connection first.
+    timer_.after(0s, [this] { read_tag(); });
+    if (repeats_shown_value()) return;
+    site_.engine.write_started(*order_.tag);
+    site_.settle();
+}
+
+void Write::read_tag() {
     if (tag_.rules->scale_factor || (rewrites_register(tag_) && !tag_.rules->write->address)) {
         return site_.poller.read_back(*order_.tag, then(&Write::read_register, first_read_failed));
     }

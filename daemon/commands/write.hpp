@@ -69,6 +69,7 @@ private:
 
     // Up to the reply, in write.cpp.
     void begin();
+    void read_tag();
     void read_register(const modbus::Reply& reading);
     void merge_register(const modbus::Reply& reply);
     void encode();

@@ -35,7 +35,7 @@ class Device:
             self.writes += 1
             return request
         self.scans += address == 0
-        data = struct.pack(">H", self.scans % 0x10000) * count
+        data: bytes = struct.pack(">H", self.scans % 0x10000) * count
         return struct.pack(">HHHBBB", transaction, 0, 3 + len(data), unit, function, len(data)) + data
 
 
