@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include "config/loader/tables.hpp"
+#include "decode/base/text.hpp"
 #include "decode/pipeline/operand.hpp"
 #include "decode/registers/codec.hpp"
 #include "decode/registers/reading.hpp"
@@ -170,6 +171,11 @@ void read_write(const Field& table, TagSpec& tag, Rules& rules) {
     }
     write.every = options["every"].duration(shortest_repeat);
     write.on_connect = read_on_connect(options["on_connect"], rules);
+    if (table["guard"].flag() == true) {
+        options["on_connect"].forbid(
+            "cannot be used on a guard, since a tag that holds this value is not good; make a second tag at the same "
+            "address the guard");
+    }
     read_failsafe(table["failsafe"].table("tag.failsafe"), rules);
 }
 

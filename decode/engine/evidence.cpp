@@ -3,11 +3,12 @@
 #include <algorithm>
 
 #include "decode/engine/state.hpp"
+#include "decode/pipeline/operand.hpp"
 
 namespace pollgate {
 namespace {
 
-/// How long a `transient` tag's last sample may stand after the write, so that a prompt read-back costs no extra one.
+/// How long a tag's last sample may stand after a write has gone out, so that a prompt read-back costs no extra one.
 constexpr Duration read_back_grace = 200ms;
 
 /// A tag's state has left the cache since the last scan. Asked for at once, its parts arrive together.
@@ -125,15 +126,22 @@ bool Engine::read(TagId tag, Reading reading, const ReadTime& when) {
     s.touch(tag);
     state.updates.renewed = true;
     s.hold_totals_if_too_old(tag, when.arrived.steady);
+    known.asked = when.asked;
+    known.state = ReadingState::latest;
+    s.latest_reply = when.arrived;
+    // The value of `write.on_connect` stops here, so nothing that the engine keeps or gives out can hold it.
+    if (has_secret(s.rules(tag)) && is_secret(reading.raw, s.rules(tag), reading.scale_factor)) {
+        s.fail(tag, Code::waiting, Cause::none);
+        state.pipeline.reading = {};
+        known.arrived = when.arrived;
+        return true;
+    }
     if (known.freezes) s.watch_standstill(tag, reading.raw, when.arrived.steady);
     state.updates.read = known.guarded && !known.guard
                              ? s.take_guarded_reading(tag, std::move(reading), when.arrived)
                              : take_reading(state.pipeline, s.rules(tag), std::move(reading), when.arrived);
-    known.asked = when.asked;
-    known.state = ReadingState::latest;
     if (state.updates.read && !is_bad(state.pipeline.current.code)) known.arrived = when.arrived;
     if (known.guard) s.rank_guard(tag);
-    s.latest_reply = when.arrived;
     return true;
 }
 
@@ -158,10 +166,8 @@ void Engine::outdate(TagId tag, std::string cause, Instant now) {
     if (state_->mark_outdated(tag, std::move(cause), now)) state_->touch(tag);
 }
 
-void Engine::outdate_by_own_write(TagId tag, Instant now) {
-    State& s = *state_;
-    if (!s.mark_outdated(tag, unread_since_write, now)) return;
-    s.tags[tag].transient ? s.schedule(tag, now + read_back_grace) : s.touch(tag);
+void Engine::outdate_by_write(TagId tag, Instant now) {
+    if (state_->mark_outdated(tag, unread_since_write, now)) state_->schedule(tag, now + read_back_grace);
 }
 
 void Engine::unreadable(TagId tag, Code code, std::string cause, Moment now) {
