@@ -170,7 +170,8 @@ void AutomaticWrites::advance_failsafe(Output& output, Instant now) {
     }
 }
 
-void AutomaticWrites::set(TagId tag, const Value& value, const Answer& answer) {
+void AutomaticWrites::set(TagId tag, const Command& command, const Answer& answer) {
+    const Value& value = command.value;
     write_on_connect_values(engine_.plant().tags[tag].device);
     const auto found = outputs_.find(tag);
     const std::weak_ptr<Output> weak = found != outputs_.end() ? found->second : nullptr;
@@ -190,7 +191,8 @@ void AutomaticWrites::set(TagId tag, const Value& value, const Answer& answer) {
         }
         answer(outcome.result);
     };
-    if (const auto refused = writer_.submit(tag, value, Purpose::set, ended)) return answer(*refused);
+    const auto refused = writer_.submit(tag, value, Purpose::set, ended, command.sender_has_gone);
+    if (refused) return answer(*refused);
     if (found != outputs_.end()) ++found->second->sets_under_way;
 }
 

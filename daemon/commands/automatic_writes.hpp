@@ -14,7 +14,7 @@ public:
 
     AutomaticWrites(Loop& loop, const Engine& engine, Writer& writer);
 
-    void set(TagId tag, const Value& value, const Answer& answer);
+    void set(TagId tag, const Command& command, const Answer& answer);
     /// PROFIBUS's initiate-fail-safe.
     void start_failsafe(TagId tag, const Answer& answer);
 

@@ -28,6 +28,7 @@ void CommandDispatcher::take(Command command, Answer answer) {
         audited(engine_, command, answer, false)({Outcome::rejected, std::move(why)});
     };
     if (!command.problem.empty()) return reject(command.problem);
+    if (command.sender_has_gone && command.sender_has_gone()) return reject(sender_gone);
     if (is_flooded(steady_now())) return reject(fmt::format("more than {} commands a second", most_per_second));
     const bool is_known = engine_.find_tag(command.target) || engine_.find_device(command.target);
     if (!is_known)
@@ -71,7 +72,7 @@ void CommandDispatcher::carry_out(const Command& command, const Answer& answer) 
     }
     const auto tag = engine_.find_tag(command.target);
     if (!tag) return answer({Outcome::rejected, "set applies to a tag, named as device/tag"});
-    command.failsafe ? writes_.start_failsafe(*tag, answer) : writes_.set(*tag, command.value, answer);
+    command.failsafe ? writes_.start_failsafe(*tag, answer) : writes_.set(*tag, command, answer);
 }
 
 }  // namespace pollgate

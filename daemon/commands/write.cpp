@@ -80,6 +80,9 @@ bool Write::has_lost_device() const {
 }
 
 std::optional<CommandResult> Write::refusal() {
+    if (order_.sender_has_gone && order_.sender_has_gone()) {
+        return CommandResult{Outcome::rejected, std::string("not written: ") + sender_gone};
+    }
     if (has_lost_device()) return CommandResult{Outcome::failed, std::string("not written: ") + device_was_lost};
     return site_.refusal(order_.device, order_.footprint);
 }

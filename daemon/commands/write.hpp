@@ -22,6 +22,7 @@ struct WriteOrder {
 
     std::optional<TagId> tag;
     Value value;
+    std::function<bool()> sender_has_gone;  ///< may be unset
 
     modbus::Request request;
     Carrier carrier;
@@ -109,6 +110,7 @@ private:
     CallbackGuard callbacks_;
 };
 
+inline constexpr const char* sender_gone = "its sender has gone";
 inline constexpr const char* device_was_lost = "the device went offline before the command was finished";
 
 }  // namespace pollgate

@@ -6,7 +6,8 @@
 
 namespace pollgate {
 
-std::optional<CommandResult> Writer::submit(TagId tag, const Value& value, Purpose purpose, Write::Done done) {
+std::optional<CommandResult> Writer::submit(TagId tag, const Value& value, Purpose purpose, Write::Done done,
+                                            std::function<bool()> sender_has_gone) {
     const TagSpec& spec = site_.engine.plant().tags[tag];
     const DeviceSpec& device = site_.engine.plant().devices[spec.device];
     if (closed_) return CommandResult{Outcome::failed, *closed_};
@@ -15,7 +16,7 @@ std::optional<CommandResult> Writer::submit(TagId tag, const Value& value, Purpo
         return CommandResult{Outcome::rejected, has_secret(*spec.rules) ? secret_does_not_fit : checked.why()};
     }
     WriteOrder order{purpose, spec.device, {device.access, written_bits(spec)}, steady_now() + Write::longest_wait,
-                     tag,     value};
+                     tag,     value,       std::move(sender_has_gone)};
     if (auto refused = site_.refusal(spec.device, order.footprint)) {
         show_outcome(order, false, refused->outcome);
         site_.settle();

@@ -15,7 +15,8 @@ public:
     explicit Writer(WriteSite& site) : site_(site) {}
 
     /// Gives the result if the write is not accepted. Otherwise `done` is called later.
-    std::optional<CommandResult> submit(TagId tag, const Value& value, Purpose purpose, Write::Done done);
+    std::optional<CommandResult> submit(TagId tag, const Value& value, Purpose purpose, Write::Done done,
+                                        std::function<bool()> sender_has_gone = {});
 
     std::optional<bool> holds(TagId tag, const Value& value) const { return holds_value(site_, tag, value); }
 

@@ -49,7 +49,7 @@ void Server::accept_client() {
     watch_.when_readable([this] { accept_client(); });
     if (!socket) return;
     const auto client = clients_.emplace(clients_.end());
-    client->session.emplace(
+    client->session = std::make_shared<Session>(
         loop_, std::move(socket), [this, client](std::string_view line) { serve(*client, line); },
         [this, client] { clients_.erase(client); });
 }
@@ -77,7 +77,10 @@ void Server::serve(Client& client, std::string_view line) {
         if (request && has_waited_too_long(*request)) {
             command.problem = fmt::format("it waited over {} for the daemon", to_string(longest_wait_in_socket));
         }
-        if (client.session->has_gone()) command.problem = "its sender has gone";
+        command.sender_has_gone = [session = std::weak_ptr(client.session)] {
+            const auto open = session.lock();
+            return !open || open->has_gone();
+        };
         if (GroupAck::applies_to(command, engine_)) {
             client.ack.emplace(loop_, engine_, std::move(command), on_command_, reply);
             return;

@@ -28,7 +28,7 @@ public:
 
 private:
     struct Client {
-        std::optional<Session> session;
+        std::shared_ptr<Session> session;
         std::optional<std::string> pattern;  ///< the tags that `pollgate watch` asked for
         std::vector<bool> watched;
         std::optional<GroupAck> ack;

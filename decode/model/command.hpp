@@ -30,10 +30,11 @@ struct Command {
     std::optional<Verb> verb;  ///< none when the request named no known one; `problem` then says so
     std::string target;        ///< "device" or "device/tag"
     Value value;
-    std::string id;         ///< as JSON text; empty when there is none
-    std::string source;     ///< for the audit line: "mqtt", "ctl, uid 1000"
-    std::string problem;    ///< why the request must be rejected unseen, such as broken JSON
-    bool failsafe = false;  ///< a `set` without a value, which starts the tag's fail-safe
+    std::string id;                         ///< as JSON text; empty when there is none
+    std::string source;                     ///< for the audit line: "mqtt", "ctl, uid 1000"
+    std::string problem;                    ///< why the request must be rejected unseen, such as broken JSON
+    bool failsafe = false;                  ///< a `set` without a value, which starts the tag's fail-safe
+    std::function<bool()> sender_has_gone;  ///< if set: whether the command has been given up
 };
 
 enum class Outcome : std::uint8_t { ok, rejected, failed };

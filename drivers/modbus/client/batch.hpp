@@ -71,8 +71,7 @@ struct Batch {
     std::function<void()> delayed;       ///< if set: is told when a fault on the connection has held it up
     std::function<void()> progressed;    ///< if set: is told when `productive` has grown; it must not submit
     std::function<bool()> holds_writes;  ///< if set: whether writes to its unit must now wait until it has ended
-    std::function<bool()>
-        may_go;  ///< if set: is asked as its request goes out, and fails it unsent; it must not submit
+    std::function<bool()> may_go;        ///< if set: may stop its request as that goes out; it must not submit
     DeviceCounters* counters = nullptr;
     Purpose purpose = Purpose::scan;
     unsigned window = 1;        ///< how many of its requests may be in flight

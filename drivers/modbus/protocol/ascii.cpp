@@ -108,7 +108,7 @@ Result<std::vector<std::uint8_t>> decode_ascii_frame(Bytes line) {
     if (!digits.empty() || bytes.size() < 3 || bytes.size() > 2 + largest_pdu) {
         return Error{"is not a Modbus ASCII frame; it begins" + first_bytes(line)};
     }
-    if (sum_of(bytes) != 0) return Error{"has a wrong LRC; its bytes begin" + first_bytes(bytes)};
+    if (sum_of(bytes) != 0) return Error{"has a wrong LRC; its bytes begin" + head_bytes(bytes)};
     bytes.pop_back();
     return bytes;
 }

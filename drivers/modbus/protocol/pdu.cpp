@@ -184,6 +184,8 @@ bool says_the_same(Bytes pdu, const Request& read, const Reply& reply) {
     return reply.words.size() == read.count && begins_with(pdu, reply.words);
 }
 
+std::string head_bytes(Bytes frame) { return first_bytes(frame.first(std::min<std::size_t>(frame.size(), 3))); }
+
 std::string first_bytes(Bytes bytes) {
     std::string text;
     for (const unsigned byte : bytes.first(std::min<std::size_t>(bytes.size(), 9))) {

@@ -162,6 +162,8 @@ bool begins_with(Bytes pdu, const std::vector<std::uint16_t>& words);
 
 /// The first few bytes, each after a space: " 01 83 02".
 std::string first_bytes(Bytes bytes);
+/// The same for an RTU or ASCII frame, without its values, which may be an unlock code.
+std::string head_bytes(Bytes frame);
 
 inline std::uint16_t word_at(Bytes bytes, std::size_t at) {
     return static_cast<std::uint16_t>(bytes[at] << 8 | bytes[at + 1]);

@@ -116,7 +116,7 @@ Reply RtuFraming::explain_timeout(Duration timeout) const {
     for (Bytes bytes = since_request(); !bytes.empty(); bytes = bytes.subspan(1)) {
         if (!begins_reply(bytes)) continue;
         if (frame_size(bytes, true) > bytes.size()) return no_reply(timeout, true);
-        return {.fault = Fault::damaged, .cause = "the reply has a wrong CRC; it begins" + first_bytes(bytes)};
+        return {.fault = Fault::damaged, .cause = "the reply has a wrong CRC; it begins" + head_bytes(bytes)};
     }
     return only_stray_bytes(timeout, since_request());
 }

@@ -52,6 +52,23 @@ const std::string safe_after_2s = "failsafe = { after = '2s', value = 3 }";
 
 }  // namespace
 
+TEST_CASE("a set is not written if its sender goes while it waits for the connection") {
+    OutputScript script;
+    script.output(0);
+    script.start();
+    script.run_until(1500ms);
+    script.next_fault[0] = Injected::lost_reply;
+    script.run_until(2100ms);
+    CommandResult result;
+    script.world.runtime().take_command({.verb = Verb::set,
+                                         .target = "d/t0",
+                                         .value = std::int64_t{9},
+                                         .sender_has_gone = [] { return steady_now() > beginning + 2500ms; }},
+                                        [&result](const CommandResult& given) { result = given; });
+    CHECK(script.writes(10s).empty());
+    CHECK(result.error == "not written: its sender has gone");
+}
+
 TEST_CASE("the fail-safe is tried again after each exception that says it was not written, and after no other") {
     for (const int exception : {0x01, 0x02, 0x03, 0x04, 0x05, 0x06, 0x0A}) {
         OutputScript script;

@@ -315,7 +315,7 @@ TEST_CASE("an ASCII frame is hex digits with an LRC, and each kind of damage has
         return taken.empty() ? framing.explain_timeout(1s).cause : taken;
     };
     CHECK(cause(":01030400ab00024b\n") == " 03 04 00 AB 00 02;");
-    CHECK(cause(":01030400AB00024C\r\n").starts_with("the reply has a wrong LRC"));
+    CHECK(cause(":01030400AB00024C\r\n") == "the reply has a wrong LRC; its bytes begin 01 03 04");
     CHECK(cause(":01030400AB4D\r\n") == "the reply should have 6 bytes, but has 4");
     CHECK(cause(":01030400-B00024B\r\n").starts_with("the reply is not a Modbus ASCII frame"));
     CHECK(cause(":010304") == "only part of a reply in 1s");
