@@ -64,10 +64,14 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     const bool same_requests = same_access && spec.packing == reload.before->devices[id_].packing;
     id_ = id;
     member_.access = spec.access;
+    // What the passes have read on a new connection must not be reported without its guards.
+    bool changed = guard_reads_.has_value();
+    for (const auto& [period, group] : groups_) {
+        if (changed) cancel(*group);
+    }
     cancel_guard_reads();
     find_guards();
 
-    bool changed = false;
     auto old_groups = std::exchange(groups_, {});
     std::map<Duration, Duration> kept_before;
     modbus::Holes no_holes;
@@ -268,7 +272,7 @@ void PolledDevice::submit(ScanGroup& group, Instant due) {
 
 /// What a pass has read must not wait behind a time-out, or it would be old before it is published.
 void PolledDevice::report_so_far(ScanGroup& group) {
-    if (!group.is_in_pass()) return;
+    if (!group.is_in_pass() || guard_reads_) return;
     if (const auto when = group.batch().answered) answered(*when);
     drop_old_replies(group, steady_now());
     group.scan.report_so_far();

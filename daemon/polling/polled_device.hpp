@@ -134,6 +134,7 @@ private:
     bool will_read(const modbus::Batch& batch, std::set<TagId> guards) const;
     modbus::Batch* guard_reads_before(const modbus::Batch& next, Instant since);
     void guard_reads_ended(const GuardReads& ended);
+    bool are_guards_known() const;
     void cancel_guard_reads();
 
     // polled_device_outage.cpp

@@ -45,8 +45,7 @@ bool PolledDevice::will_read(const modbus::Batch& batch, std::set<TagId> guards)
 }
 
 modbus::Batch* PolledDevice::guard_reads_before(const modbus::Batch& next, Instant since) {
-    if (guard_reads_) return &next == &guard_reads_->reads.batch() ? nullptr : &guard_reads_->reads.batch();
-    if (member_.failing || guards_read_since_ >= since) return nullptr;
+    if (guard_reads_ || member_.failing || guards_read_since_ >= since) return nullptr;
     std::set<TagId> guards = guards_read_before(since);
     if (guards.empty()) guards_read_since_ = since;
     if (will_read(next, guards)) return nullptr;
@@ -57,9 +56,7 @@ modbus::Batch* PolledDevice::guard_reads_before(const modbus::Batch& next, Insta
     modbus::Batch& batch = guard_reads_->reads.batch();
     batch.counters = &counters;
     batch.done = [this] {
-        // What the passes have read on the old connection goes with the guards' old readings.
-        for (const auto& [period, group] : groups_) report_so_far(*group);
-        if (const auto ended = std::exchange(guard_reads_, std::nullopt)) guard_reads_ended(*ended);
+        guard_reads_ended(*std::exchange(guard_reads_, std::nullopt));
         site_.settle();
     };
     return &batch;
@@ -71,6 +68,10 @@ void PolledDevice::guard_reads_ended(const GuardReads& ended) {
     if (batch.answered) answered(*batch.answered);
     if (batch.state == modbus::Batch::State::unit_failed) {
         return failed(ended.started, batch.failed->reply.cause, batch.occupied);
+    }
+    // A guard's older reply that was not good must not be passed over, since it speaks for the values beside it.
+    for (const auto& [period, group] : groups_) {
+        if (group->is_in_pass() && group->scan.doubts_a_guard()) report_so_far(*group);
     }
     guards_read_since_ = ended.since;
     for (std::size_t i = 0; const TagId guard : ended.guards) {
@@ -92,6 +93,15 @@ void PolledDevice::guard_reads_ended(const GuardReads& ended) {
     for (const auto& [period, group] : groups_) {
         if (client_ != nullptr && group->activity == Activity::idle) end_activity(*group);
     }
+}
+
+/// Whether the engine knows what the guards say on this connection.
+bool PolledDevice::are_guards_known() const {
+    const auto doubts = [](const auto& each) {
+        return each.second->is_in_pass() && each.second->scan.doubts_a_guard();
+    };
+    return !guard_reads_ && guards_read_before(client_->connection().opened_at()).empty() &&
+           std::ranges::none_of(groups_, doubts);
 }
 
 void PolledDevice::cancel_guard_reads() {

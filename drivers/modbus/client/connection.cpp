@@ -88,6 +88,7 @@ void Connection::submit(Batch& batch, Instant now, Instant due) {
 
 void Connection::withdraw(const Batch& batch) {
     std::erase(queue_, &batch);
+    std::erase(guard_reads_, &batch);
     if (doubt_ && doubt_->flight.batch == &batch) {
         pass_on(doubt_->flight.sent, doubt_->pdu,
                 {.reply = {.arrived = doubt_->arrived}, .why = "its scan was given up"}, false);
@@ -102,9 +103,8 @@ void Connection::withdraw(const Batch& batch) {
 }
 
 Batch* Connection::take_ended() {
-    const auto ended = std::ranges::find_if(queue_, &Batch::has_ended);
-    if (ended == queue_.end()) return nullptr;
-    Batch* batch = *ended;
+    Batch* batch = first_ended();
+    if (batch == nullptr) return nullptr;
     withdraw(*batch);
     cache_.add(*batch);
     if (batch->failed != nullptr) empty_cache(batch->access.unit_id);
@@ -116,7 +116,11 @@ const ReplyCache& Connection::cache() {
     return cache_;
 }
 
-bool Connection::has_ended_batches() const { return std::ranges::any_of(queue_, &Batch::has_ended); }
+Batch* Connection::first_ended() const {
+    const auto found = std::ranges::find_if(
+        queue_, [this](const Batch* batch) { return batch->has_ended() && !waits_for_guards(*batch); });
+    return found == queue_.end() ? nullptr : *found;
+}
 
 bool Connection::is_on_the_wire(const Batch& batch) const {
     if (doubt_) return doubt_->flight.batch == &batch;
@@ -184,26 +188,41 @@ Step Connection::next_step(Instant now) {
         return {.kind = Step::Kind::open, .timeout = batch.access.timeout};
     }
     if (batch.purpose == Purpose::connect) return end_unsent(batch, now);
-    Batch* guard_reads = doubt_ ? nullptr : guard_reads_before(batch, now);
-    if (guard_reads == nullptr) return send_next(batch, now);
-    if (guard_reads->not_before <= now) return send_next(*guard_reads, now);
-    batch.not_before = guard_reads->not_before;
-    return {.until = now};
+    if (!doubt_) submit_guard_reads(batch, now);
+    return doubt_ || !waits_for_guards(batch) ? send_next(batch, now) : Step{.until = now};
 }
 
 /// Another device may answer a new connection, so its guards are read on it first. A device that hangs up after each
 /// reply cannot be asked twice on one connection, so a reply also counts for the one request that was waiting for it.
-Batch* Connection::guard_reads_before(const Batch& batch, Instant now) {
-    if (batch.state == Batch::State::testing) return nullptr;
-    const Instant since = std::min(session_.opened, std::max(batch.ready_since, last_trouble_));
+void Connection::submit_guard_reads(const Batch& next, Instant now) {
+    if (std::ranges::count(guard_reads_, &next) > 0) return;
+    const Instant since = std::min(session_.opened, std::max(next.ready_since, last_trouble_));
     for (const Member* member : members_) {
-        if (!member->guard_reads || !may_be_same_unit(member->access.unit_id, batch.access.unit_id)) continue;
-        Batch* reads = member->guard_reads(batch, since);
+        if (!member->guard_reads || !may_be_same_unit(member->access.unit_id, next.access.unit_id)) continue;
+        Batch* reads = member->guard_reads(next, since);
         if (reads == nullptr) continue;
-        if (std::ranges::find(queue_, reads) == queue_.end()) submit(*reads, now);
-        return reads;
+        submit(*reads, now);
+        give_turn(*reads);
+        guard_reads_.push_back(reads);
     }
-    return nullptr;
+}
+
+/// Until its guards are read, a unit gets no other request, and none of its scans ends. Only a scan that the unit has
+/// left unanswered goes on first, so that a lost frame or a dead unit costs no more time-outs than without guards.
+bool Connection::waits_for_guards(const Batch& batch) const {
+    const auto has_its_unit = [&](const Batch* other) {
+        return may_be_same_unit(other->access.unit_id, batch.access.unit_id);
+    };
+    if (std::ranges::none_of(guard_reads_, has_its_unit)) return false;
+    const auto reads_guards = [this](const Batch* other) { return std::ranges::count(guard_reads_, other) > 0; };
+    const auto goes_first = [&](const Batch* other) {
+        return other->purpose == Purpose::scan && other->silences > 0 && !other->has_ended() && !reads_guards(other);
+    };
+    if (batch.has_ended()) {
+        return batch.purpose == Purpose::scan && batch.state != Batch::State::unit_failed && !reads_guards(&batch);
+    }
+    if (!reads_guards(&batch)) return !goes_first(&batch);
+    return std::ranges::any_of(queue_, [&](const Batch* other) { return has_its_unit(other) && goes_first(other); });
 }
 
 Batch& Connection::choose(Instant now) const {
@@ -243,7 +262,7 @@ bool Connection::are_writes_held(std::uint8_t unit_id) const {
 
 Instant Connection::ready_at(const Batch& batch, Instant now) const {
     if (is_write(batch.transactions.front().request) && are_writes_held(batch.access.unit_id)) return never;
-    return std::max(batch.not_before, now);
+    return waits_for_guards(batch) ? never : std::max(batch.not_before, now);
 }
 
 /// Without transaction ids, the pause also lets a doubled reply arrive before the next request goes out.

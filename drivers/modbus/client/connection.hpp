@@ -38,8 +38,8 @@ struct Member {
     std::function<std::vector<Span>()> values;          ///< where its tags are, for test reads
     std::function<void()> silence_changed;              ///< see `Connection::silence`; it must not submit or leave
     std::function<bool(const ExtraReply&)> take_extra;  ///< false if it has no use for the reply
-    /// Is asked before each request to its unit. Gives a batch that must end first, if a guard has not been read since
-    /// that time. It gives the same batch until then, and must not submit it.
+    /// Is asked before each request to its unit. If a guard has not been read since that time, it gives a batch for
+    /// that once, which the connection submits.
     std::function<Batch*(const Batch& next, Instant since)> guard_reads;
 };
 
@@ -119,7 +119,9 @@ public:
     bool is_on_the_wire(const Batch& batch) const;
     /// The oldest request on the wire, or null. It may be a sync read.
     const SentRequest* in_flight() const { return flights_.empty() ? nullptr : &flights_.front().sent; }
-    bool has_ended_batches() const;
+    bool has_ended_batches() const { return first_ended() != nullptr; }
+    /// When the socket or port was opened, while it is open.
+    Instant opened_at() const { return session_.opened; }
     /// Nobody uses it, and nothing is under way.
     bool is_abandoned() const { return members_.empty() && queue_.empty() && flights_.empty(); }
     bool expects_reply(Instant now) const { return !flights_.empty() || ledger_.expects_reply(now); }
@@ -180,7 +182,9 @@ private:
     Duration gap_for(const Access& access) const;
     Instant next_deadline() const;
     std::optional<Span> test_read_for(const Batch& batch);
-    Batch* guard_reads_before(const Batch& batch, Instant now);
+    void submit_guard_reads(const Batch& next, Instant now);
+    bool waits_for_guards(const Batch& batch) const;
+    Batch* first_ended() const;
     Step check_doubt(Batch& batch, Instant now);
     Step send_next(Batch& batch, Instant now);
     Step fill_window(Batch& batch, Instant now);
@@ -232,6 +236,7 @@ private:
     bool has_second_master_ = false;
 
     std::vector<Batch*> queue_;
+    std::vector<const Batch*> guard_reads_;  ///< those of `queue_` that members gave for their guards
     unsigned commands_in_a_row_ = 0;
     std::array<std::uint8_t, 257> failures_{};  ///< by `party_of`: its latest requests in a row that went unanswered
     std::uint64_t last_number_ = 0;
