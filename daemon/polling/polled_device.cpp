@@ -61,7 +61,7 @@ void PolledDevice::outdate_doubted_guards() {
 void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     const DeviceSpec& spec = plant().devices[id];
     const bool same_access = spec.access == member_.access;
-    const bool same_requests = same_access && spec.packing == reload.before->devices[id_].packing;
+    bool same_requests = same_access && spec.packing == reload.before->devices[id_].packing;
     id_ = id;
     member_.access = spec.access;
     // What the passes have read on a new connection must not be reported without its guards.
@@ -71,6 +71,10 @@ void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     }
     cancel_guard_reads();
     find_guards();
+    // A guard's request spares the tags of other periods.
+    for (TagId tag = spec.first_tag; tag < spec.end_tag && !guards_.empty(); ++tag) {
+        same_requests = same_requests && reload.tag_kept[tag];
+    }
 
     auto old_groups = std::exchange(groups_, {});
     std::map<Duration, Duration> kept_before;
@@ -275,6 +279,7 @@ void PolledDevice::report_so_far(ScanGroup& group) {
     if (!group.is_in_pass() || guard_reads_) return;
     if (const auto when = group.batch().answered) answered(*when);
     drop_old_replies(group, steady_now());
+    report_closed_guards(&group);
     group.scan.report_so_far();
     site_.settle();
 }
@@ -299,6 +304,7 @@ void PolledDevice::pass_ended(ScanGroup& group) {
     const Duration period = period_so_far(group, {});
     warn_of_overrun(group, now);
     drop_old_replies(group, now);
+    report_closed_guards(&group);
     group.scan.report(now);
     report_extras(group);
     const auto next = group.scan.choose_next(now);

@@ -134,6 +134,7 @@ private:
     bool will_read(const modbus::Batch& batch, std::set<TagId> guards) const;
     modbus::Batch* guard_reads_before(const modbus::Batch& next, Instant since);
     void guard_reads_ended(const GuardReads& ended);
+    void report_closed_guards(const ScanGroup* except = nullptr);
     bool are_guards_known() const;
     void cancel_guard_reads();
 

@@ -85,6 +85,7 @@ void PolledDevice::stop_bridging_gaps(ScanGroup& checked) {
 void PolledDevice::report_read_back(TagId tag, const PlannedReads& reads, const modbus::Reply& reading) {
     ScanGroup& group = *groups_.at(plant().tags[tag].poll);
     report_so_far(group);
+    report_closed_guards();
     const auto& blocks = reads.plan().blocks;
     bool has_tag = false;
     for (std::size_t i = 0; i < blocks.size(); ++i) {

@@ -69,10 +69,7 @@ void PolledDevice::guard_reads_ended(const GuardReads& ended) {
     if (batch.state == modbus::Batch::State::unit_failed) {
         return failed(ended.started, batch.failed->reply.cause, batch.occupied);
     }
-    // A guard's older reply that was not good must not be passed over, since it speaks for the values beside it.
-    for (const auto& [period, group] : groups_) {
-        if (group->is_in_pass() && group->scan.doubts_a_guard()) report_so_far(*group);
-    }
+    report_closed_guards();
     guards_read_since_ = ended.since;
     for (std::size_t i = 0; const TagId guard : ended.guards) {
         if (std::ranges::all_of(reads.transactions_of(i), &modbus::Transaction::succeeded) &&
@@ -92,6 +89,17 @@ void PolledDevice::guard_reads_ended(const GuardReads& ended) {
     }
     for (const auto& [period, group] : groups_) {
         if (client_ != nullptr && group->activity == Activity::idle) end_activity(*group);
+    }
+}
+
+/// Goes before any other reading of a guard. The engine would pass over the older reply, and so take the values beside
+/// it for good.
+void PolledDevice::report_closed_guards(const ScanGroup* except) {
+    for (const auto& [period, group] : groups_) {
+        if (group.get() == except || !group->is_in_pass() || !group->scan.closes_a_guard()) continue;
+        if (const auto when = group->batch().answered) answered(*when);
+        group->scan.report_closed_guard();
+        site_.settle();
     }
 }
 

@@ -96,11 +96,18 @@ bool Scan::doubts(std::size_t guard) const {
                                   std::ranges::any_of(transactions, &Transaction::lacks_result);
         return was_postponed || is_half_read || std::ranges::any_of(transactions, &Transaction::has_failed);
     }
+    return !is_read(guard) || closes(guard);
+}
+
+bool Scan::closes(std::size_t guard) const {
+    if (!(chosen_.empty() || chosen_[guard]) || !is_read(guard)) return false;
     const TagId tag = slots_[guard].tag;
-    if (!reads_.is_whole(guard, engine_.plant().tags[tag])) return true;
-    const auto replied = reads_.words_of(guard);
-    return replied != words(tag) && engine_.would_lower_guard(tag, decode_reading(engine_.plant().tags[tag], replied),
-                                                              reads_.time_of(guard).arrived);
+    return engine_.would_lower_guard(tag, decode_reading(engine_.plant().tags[tag], reads_.words_of(guard)),
+                                     reads_.time_of(guard).arrived);
+}
+
+bool Scan::closes_a_guard() const {
+    return std::ranges::any_of(guards_, [this](std::size_t guard) { return closes(guard); });
 }
 
 bool Scan::doubts_a_guard() const {
@@ -137,22 +144,33 @@ bool Scan::choose_all() {
 
 bool Scan::is_pass_clean() { return std::ranges::none_of(batch().transactions, &Transaction::lacks_result); }
 
+bool Scan::is_read(std::size_t index) const {
+    return std::ranges::all_of(reads_.transactions_of(index), &Transaction::succeeded) &&
+           reads_.is_whole(index, engine_.plant().tags[slots_[index].tag]);
+}
+
 bool Scan::is_complete(std::size_t index) const {
     const auto is_unchecked = [this](const Place& place) { return has_unchecked_gap(place.block); };
-    return std::ranges::all_of(reads_.transactions_of(index), &Transaction::succeeded) &&
-           std::ranges::none_of(plan().places_of(index), is_unchecked) &&
-           reads_.is_whole(index, engine_.plant().tags[slots_[index].tag]);
+    return is_read(index) && std::ranges::none_of(plan().places_of(index), is_unchecked);
 }
 
 void Scan::report_so_far() {
     if (std::exchange(reported_, batch().next) == batch().next) return;
     if (chosen_.empty()) chosen_.assign(slots_.size(), true);
-    const auto is_due = [this](std::size_t i) { return chosen_[i] && is_complete(i); };
-    const auto holds_back = [&](std::size_t guard) { return chosen_[guard] && !is_due(guard); };
-    if (std::ranges::any_of(guards_, holds_back)) return;
+    const auto holds_back = [this](std::size_t guard) { return chosen_[guard] && !is_complete(guard); };
+    if (std::ranges::none_of(guards_, holds_back)) report_those(&Scan::is_complete);
+}
+
+/// Nothing needs to be held back, since no value is good under that guard.
+void Scan::report_closed_guard() {
+    if (chosen_.empty()) chosen_.assign(slots_.size(), true);
+    report_those(&Scan::is_read);
+}
+
+void Scan::report_those(bool (Scan::*is_due)(std::size_t) const) {
     bool any = false;
     guards_first([&](std::size_t i) {
-        if (!is_due(i)) return;
+        if (!chosen_[i] || !(this->*is_due)(i)) return;
         report_reading(i);
         chosen_[i] = false;
         any = true;

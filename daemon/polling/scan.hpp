@@ -38,6 +38,10 @@ public:
     bool doubts_a_guard() const;
     /// Makes such guards uncertain at once, for a pass that may never be reported.
     void outdate_doubted_guards();
+    /// Whether the pass under way has yet to report a reading that a guard does not accept.
+    bool closes_a_guard() const;
+    /// Tells the engine of that reading, and of all that the pass has read with it.
+    void report_closed_guard();
     /// The guards that the pass under way has yet to report, each with the time of its reply if that has come.
     std::map<TagId, std::optional<Instant>> guard_replies() const;
     /// Chooses every tag whose requests do not rest. False if there is none.
@@ -108,10 +112,13 @@ private:
     /// Every request of the pass that has just ended has succeeded.
     bool is_pass_clean();
     bool doubts(std::size_t guard) const;
+    bool closes(std::size_t guard) const;
     bool is_left_out(std::size_t index) const;
     bool has_unchecked_gap(std::size_t block) const;
     std::vector<std::size_t> slots_in(const Span& span) const;
     Span span_at(const modbus::Place& place) const;
+    bool is_read(std::size_t index) const;
+    /// It is read, and no gap of its requests is still to be checked.
     bool is_complete(std::size_t index) const;
     /// The slots, with the guards first. The engine must know what they say before it takes the other readings.
     template <typename Visit>
@@ -124,6 +131,7 @@ private:
     void choose_none();
     bool choose_along();
     void choose(std::size_t index);
+    void report_those(bool (Scan::*is_due)(std::size_t) const);
     void report_reading(std::size_t index);
     void report_trouble(std::size_t index, Instant now);
     void postpone(std::size_t index);

@@ -43,7 +43,9 @@ void Bus::start(Duration poll, unsigned retries) {
         toml += fmt::format("[[device]]\nname = 'd{0}'\nunit_id = {0}\npoll = '{1}'\nretries = {2}\n{3}{4}tag = [\n",
                             unit.id, to_string(poll), retries, keys_for(line), keys_[unit.id]);
         for (const Point& point : unit.points) {
-            toml += tag_for(point, fmt::format("t{}", point.address), ", publish = 'always'");
+            const bool is_guard = has_guards && &point == &unit.points.back();
+            toml += tag_for(point, fmt::format("t{}", point.address),
+                            is_guard ? ", publish = 'always', guard = true" : ", publish = 'always'");
         }
         toml += "]\n";
     }

@@ -24,7 +24,8 @@ struct Bus {
     World world;
     Random& random = world.random;
     Line& line;
-    std::vector<Tag> tags;  ///< by id
+    std::vector<Tag> tags;    ///< by id
+    bool has_guards = false;  ///< the last tag of each unit is one
 
 private:
     std::map<std::uint8_t, std::string> keys_;  ///< by unit

@@ -23,6 +23,7 @@ void demand_good_tags(Bus& bus, const Unit* excused) {
 
 std::uint64_t run_losses(std::uint64_t seed) {
     Bus bus(seed, {1, 1, 3, 8});
+    bus.has_guards = seed % 2 == 0;
     bus.vary_units();
     bus.line.latency = 25ms;
     const Duration poll = bus.random.pick<Duration>({50ms, 500ms, 1s});
@@ -45,6 +46,7 @@ std::uint64_t run_losses(std::uint64_t seed) {
 
 std::uint64_t run_dead_unit(std::uint64_t seed) {
     Bus bus(seed, {2, 3, 8});
+    bus.has_guards = seed % 2 == 0;
     const Duration poll = bus.random.pick<Duration>({50ms, 500ms, 1s});
     const unsigned retries = bus.random.below(3);
     // Without retries, three periods of 50 ms are all that `max_age` has beyond one time-out. That leaves no time to

@@ -193,10 +193,11 @@ Step Connection::next_step(Instant now) {
 }
 
 /// Another device may answer a new connection, so its guards are read on it first. A device that hangs up after each
-/// reply cannot be asked twice on one connection, so a reply also counts for the one request that was waiting for it.
+/// reply cannot be asked twice on one connection. So if it has hung up as it did before, a reply also counts for the
+/// one request that was waiting for it.
 void Connection::submit_guard_reads(const Batch& next, Instant now) {
     if (std::ranges::count(guard_reads_, &next) > 0) return;
-    const Instant since = std::min(session_.opened, std::max(next.ready_since, last_trouble_));
+    const Instant since = std::min(session_.opened, std::max({next.ready_since, last_trouble_, last_surprise_}));
     for (const Member* member : members_) {
         if (!member->guard_reads || !may_be_same_unit(member->access.unit_id, next.access.unit_id)) continue;
         Batch* reads = member->guard_reads(next, since);

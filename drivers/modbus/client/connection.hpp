@@ -278,6 +278,7 @@ private:
     Instant last_heard_;   ///< when bytes last arrived, or a request last ended
     Instant quiet_until_;  ///< for a gap, a connect delay or a back-off
     Instant last_trouble_;
+    Instant last_surprise_;  ///< a hang-up after another number of replies than the one before it
     Instant working_since_;  ///< when work began on the request that is next to end
 };
 

@@ -22,7 +22,7 @@ constexpr unsigned free_drops = 2;
 void Connection::closed(const std::string& cause, Moment now) {
     if (state_ == State::open) {
         check_deadlines(now);
-        closes_after_ = session_.replies;
+        if (std::exchange(closes_after_, session_.replies) != session_.replies) last_surprise_ = now.steady;
         fail_flights({.fault = Fault::closed, .cause = cause}, now);
     }
     state_ = State::closing;

@@ -20,10 +20,14 @@ class Planner {
 public:
     Planner(const Packing& packing, const Holes& holes) : packing_(packing), holes_(holes) {}
 
-    Plan plan(const Needs& needs, const std::vector<std::size_t>& guards) {
+    Plan plan(const Needs& needs, const Guards& guards) {
         for (const auto& spans : needs) add_tag(spans);
-        for (const std::size_t guard : guards) guards_.insert(wanted_[plan_.tag_starts[guard]].piece);
+        for (const std::size_t guard : guards.indexes) guards_.insert(wanted_[plan_.tag_starts[guard]].piece);
+        spared_ = guards.spared;
         plan_.tag_starts.push_back(static_cast<std::uint32_t>(wanted_.size()));
+        for (const Span& guard : guards_) {
+            for (const auto piece = pieces_.find(guard); !piece->second;) add_block(first_around(piece));
+        }
         for (auto piece = pieces_.begin(); piece != pieces_.end(); ++piece) {
             if (!piece->second) add_block(piece);
         }
@@ -87,15 +91,53 @@ private:
         }
     }
 
+    /// Whether a guard's request may cover a gap, which is from `first` up to, but without, `end`.
+    bool may_bridge(Table table, unsigned first, unsigned end) const {
+        const unsigned gap = widest_gap(table, packing_, holes_);
+        if (end <= first + gap) return true;
+        const auto next = spared_.lower_bound(span_between(table, first, first));
+        const auto lies_in_it = [&](const Span& span) {
+            return span.table == table && span.first < end && first < span.end();
+        };
+        return gap > 0 && (next == spared_.end() || !lies_in_it(*next)) &&
+               (next == spared_.begin() || !lies_in_it(*std::prev(next)));
+    }
+
+    /// Where a request starts that takes in the free pieces around a guard, the nearest first.
+    Piece first_around(Piece guard) {
+        const Table table = guard->first.table;
+        Piece first = guard;
+        auto next = std::next(guard);
+        unsigned end = guard->first.end();
+        const auto joins = [&](Piece piece) {
+            const Span& span = piece->first;
+            const unsigned gap_first = std::min(end, span.end());
+            const unsigned gap_end = std::max(first->first.first, span.first);
+            return packing_.merge && span.table == table && !piece->second &&
+                   std::max(end, span.end()) <= longest_end(table, std::min(first->first.first, span.first)) &&
+                   may_bridge(table, gap_first, gap_end) && !hides_write_only(table, gap_first, gap_end);
+        };
+        while (true) {
+            const bool below = first != pieces_.begin() && joins(std::prev(first));
+            const bool above = next != pieces_.end() && joins(next);
+            if (!below && !above) return first;
+            const int middle = guard->first.first;
+            if (above && (!below || next->first.first - middle < middle - std::prev(first)->first.first)) {
+                end = std::max(end, next++->first.end());
+            } else {
+                --first;
+            }
+        }
+    }
+
     /// `first`, and the free pieces after it that can share a request which ends by `limit`.
     std::vector<Piece> gather(Piece first, unsigned limit) {
-        const unsigned gap = widest_gap(first->first.table, packing_, holes_);
-        if (gap > 0 && !guards_.empty()) {
+        if (!guards_.empty()) {
             auto members = gather(first, limit, limit);
             if (std::ranges::any_of(members, [this](Piece each) { return guards_.contains(each->first); }))
                 return members;
         }
-        return gather(first, limit, gap);
+        return gather(first, limit, widest_gap(first->first.table, packing_, holes_));
     }
 
     std::vector<Piece> gather(Piece first, unsigned limit, unsigned gap) {
@@ -107,7 +149,7 @@ private:
         for (auto piece = std::next(first); piece != pieces_.end(); ++piece) {
             const Span& span = piece->first;
             if (span.table != table || span.first > end + gap || span.first >= starts_before) break;
-            if (hides_write_only(table, end, span.first)) break;
+            if (hides_write_only(table, end, span.first) || !may_bridge(table, end, span.first)) break;
             if (piece->second || span.end() > limit) continue;
             members.push_back(piece);
             end = std::max(end, span.end());
@@ -160,6 +202,7 @@ private:
     std::vector<Wanted> wanted_;
     Pieces pieces_;
     std::set<Span> guards_;  ///< the pieces that hold one
+    std::set<Span> spared_;
     Plan plan_;
 };
 
@@ -217,8 +260,7 @@ std::map<Duration, std::vector<TagId>> tags_by_period(const Plant& plant, Device
     return groups;
 }
 
-Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes,
-                   const std::vector<std::size_t>& guards) {
+Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes, const Guards& guards) {
     return Planner(packing, holes).plan(needs, guards);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <span>
 #include <vector>
 
@@ -52,10 +53,15 @@ Needs needs_of(const Plant& plant, std::span<const TagId> tags);
 /// also in each other period that has a tag which fits in one request with it.
 std::map<Duration, std::vector<TagId>> tags_by_period(const Plant& plant, DeviceId device);
 
+/// A request with a guard bridges gaps of any width, but none beyond `max_gap` that holds one of `spared`.
+struct Guards {
+    std::vector<std::size_t> indexes;  ///< into the needs
+    std::set<Span> spared;             ///< what other scans read, since a register may clear itself when it is read
+};
+
 /// Telling `holes` how each block fared and planning again finds the holes by bisection, and ends at the fewest
-/// requests that work. `guards` are indexes into `needs`. A request with one of them bridges gaps of any width.
-Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes = {},
-                   const std::vector<std::size_t>& guards = {});
+/// requests that work.
+Plan plan_requests(const Needs& needs, const Packing& packing, const Holes& holes = {}, const Guards& guards = {});
 
 /// How many registers or bits that no tag needs may be read in a row.
 unsigned widest_gap(Table table, const Packing& packing, const Holes& holes);

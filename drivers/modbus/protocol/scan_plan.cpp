@@ -3,6 +3,7 @@
 #include <deque>
 #include <utility>
 
+#include "decode/registers/reading.hpp"
 #include "drivers/modbus/protocol/planner.hpp"
 
 namespace pollgate::modbus {
@@ -81,18 +82,27 @@ std::vector<std::uint32_t> order_of(const Plan& plan, const std::vector<bool>& h
     return order;
 }
 
+Guards guards_among(std::span<const TagId> tags, const Plant& plant, const DeviceSpec& device) {
+    Guards guards;
+    for (std::size_t i = 0; i < tags.size(); ++i) {
+        if (plant.tags[tags[i]].rules->guard) guards.indexes.push_back(i);
+    }
+    for (TagId tag = device.first_tag; !guards.indexes.empty() && tag < device.end_tag; ++tag) {
+        if (!is_read(plant.tags[tag]) || std::ranges::binary_search(tags, tag)) continue;
+        for (const Span& span : spans_of(plant.tags[tag])) guards.spared.insert(span);
+    }
+    return guards;
+}
+
 }  // namespace
 
 Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Holes& holes) {
     const DeviceSpec& device = plant.devices[plant.tags[tags.front()].device];
-    std::vector<std::size_t> guards;
-    for (std::size_t i = 0; i < tags.size(); ++i) {
-        if (plant.tags[tags[i]].rules->guard) guards.push_back(i);
-    }
+    const Guards guards = guards_among(tags, plant, device);
     Plan plan = plan_requests(needs_of(plant, tags), device.packing, holes, guards);
     describe_blocks(plan, device, holes);
     std::vector<bool> holds_guard(plan.blocks.size());
-    for (const std::size_t guard : guards) {
+    for (const std::size_t guard : guards.indexes) {
         for (const Place& place : plan.places_of(guard)) holds_guard[place.block] = true;
     }
     const auto order = order_of(plan, holds_guard, !has_transaction_ids(device.access.url, device.access));

@@ -73,6 +73,29 @@ TEST_CASE("a device that takes over the address is never good, and gets no write
     }
 }
 
+TEST_CASE("a device that takes over the address in the middle of a scan or a write is never good") {
+    for (const Line::Kind kind : {Line::Kind::tcp, Line::Kind::without_ids, Line::Kind::rtu_over_tcp}) {
+        for (Duration swap = 2000ms; swap < 2200ms; swap += 3ms) {
+            CAPTURE(swap.count());
+            Script script(kind);
+            script.add(0, 7);
+            script.add(500, 7);
+            script.add(1000, 7, "writable = true");
+            script.add(2000, 103, "guard = true, valid.equals = 103");
+            script.start("request_gap = '20ms'");
+            script.run_until(2000ms);
+            script.world.runtime().take_command({Verb::set, "d/t1000", std::int64_t{7}}, [](const CommandResult&) {});
+            script.run_until(swap);
+            script.line.power_off(0s);
+            for (Point& point : script.unit.points) point.set(8);
+            script.requests();
+            script.run_until(8s);
+            for (const char* tag : {"t0", "t500", "t1000"}) CHECK(script.values(tag) == "7");
+            CHECK_FALSE(holds(script.requests(), "w"));
+        }
+    }
+}
+
 TEST_CASE("a new connection costs one read of a guard that its scan does not begin with, and no quality") {
     for (const auto& [period, requests] : {std::pair("1h", "2000 0 0"), {"1s", "2000 0 2000 0"}}) {
         Script script;
@@ -139,6 +162,27 @@ TEST_CASE("a guard of another period vouches for each reply that it fits in") {
         script.run_until(5s);
         CHECK(script.values("t0") == "230 231");
     }
+}
+
+TEST_CASE("a reply that closes a guard counts even if a faster scan has read the guard since") {
+    Script script;
+    Point& state = script.add(0, 1, "guard = true, invalid = [7], poll = '100ms'");
+    Point& value = script.add(5, 230);
+    for (std::uint16_t address = 500; address <= 5000; address += 500) script.add(address, 1);
+    script.start("request_gap = '20ms'");
+    script.run_until(2900ms);
+    // The trouble lasts for the one reply that holds both.
+    bool is_over = false;
+    script.other_fault = [&](modbus::Bytes pdu) {
+        const bool is_hit = !is_over && std::ranges::equal(pdu, Octets{3, 0, 0, 0, 6});
+        state.set(is_hit ? 7 : 1);
+        value.set(is_hit ? 0 : 230);
+        is_over = is_over || is_hit;
+        return Injected::none;
+    };
+    script.run_until(6s);
+    CHECK(script.values("t5") == "230");
+    CHECK(holds(script.troubles(), "t0@"));
 }
 
 TEST_CASE("no write goes between the requests of a guard") {

@@ -44,6 +44,17 @@ TEST_CASE("a guard is read with the tags that fit in its request, whatever its p
     }
 }
 
+TEST_CASE("a guard's request takes in the nearest tags first") {
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:100", "hr:110, guard = true", "hr:130"})) == "hr:100..130 hr:0");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:10", "hr:20", "hr:120", "hr:126, guard = true"})) == "hr:10..126 hr:0");
+}
+
+TEST_CASE("a guard's request bridges no wide gap that holds a tag of another period") {
+    CHECK(order_in(scan_plan_of({"hr:0, guard = true", "hr:30", "hr:50, poll = '1h'", "hr:100"})) == "hr:0..30 hr:100");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:50, poll = '1h'", "hr:100, guard = true"})) == "hr:100 hr:0");
+    CHECK(order_in(scan_plan_of({"hr:0", "hr:2, poll = '1h'", "hr:4, guard = true"})) == "hr:0..4");
+}
+
 TEST_CASE("without transaction ids, neighbouring requests differ in shape where they can") {
     const std::initializer_list<std::string_view> tags{"hr:0", "hr:500", "hr:1000, type = 'u32'",
                                                        "hr:1500, type = 'u32'"};
