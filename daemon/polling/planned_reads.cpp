@@ -28,7 +28,8 @@ PlannedReads::PlannedReads(const Access& access, modbus::Plan plan) : plan_(std:
     const auto add = [this](const modbus::Block& block) {
         batch_.transactions.push_back({.request = modbus::read_request(block.span),
                                        .lengths = block.lengths,
-                                       .may_span_hole = block.middle.has_value()});
+                                       .may_span_hole = block.middle.has_value(),
+                                       .holds_guard = block.holds_guard});
     };
     batch_.transactions.reserve(before_.size() + plan_.blocks.size() + after_.size());
     for (const auto block : before_) add(plan_.blocks[block]);

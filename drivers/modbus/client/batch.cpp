@@ -83,6 +83,8 @@ void Batch::review(Transaction& transaction, Before before) {
         failed = &transaction;
         state = purpose == Purpose::scan && may_be_answered_later(reply) ? State::testing : State::unit_failed;
     }
+    // Replies without their guard would be thrown away, and reading may clear a register.
+    if (found_hole && transaction.holds_guard) next = transactions.size();
     skip_ended();
 }
 

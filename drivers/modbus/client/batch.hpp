@@ -31,6 +31,7 @@ struct Transaction {
     Reply reply;  ///< the latest; it stays when the batch is submitted again
     Lengths lengths;
     bool may_span_hole = false;  ///< it joins several values, so a refusal only teaches the planner, and is no error
+    bool holds_guard = false;
 
     // Kept by the connection.
     Tries tries;
@@ -47,7 +48,8 @@ struct Transaction {
 /// What a connection carried just before a request.
 enum class Before : std::uint8_t { nothing, same_unit, other_unit };
 
-/// Its transactions run in their order, up to the first that the device does not answer.
+/// Its transactions run in their order, up to the first that the device does not answer, or that holds a guard and
+/// must be split.
 struct Batch {
     enum class Purpose : std::uint8_t {
         scan,
@@ -87,7 +89,7 @@ struct Batch {
     Duration productive{};
 
     // Kept by the connection.
-    std::size_t next = 0;  ///< every transaction before this one has ended or is left out
+    std::size_t next = 0;  ///< no transaction before this one is still to be sent
     Instant not_before;
     Instant queued;       ///< when it was due, or when it last failed
     Instant ready_since;  ///< when it was submitted, or when its last request ended

@@ -22,6 +22,7 @@ struct Block {
     // Set by `plan_scan`.
     std::optional<Span> last_run;  ///< the adjacent registers behind its last gap, if it has one
     Lengths lengths;
+    bool holds_guard = false;
 };
 
 /// Where one of a tag's spans lies in the replies.

@@ -60,15 +60,15 @@ void describe_blocks(Plan& plan, const DeviceSpec& device, const Holes& holes) {
 }
 
 /// A block that has the shape of the one before it waits until another has gone between.
-std::vector<std::uint32_t> order_of(const Plan& plan, const std::vector<bool>& holds_guard, bool alternates) {
+std::vector<std::uint32_t> order_of(const Plan& plan, bool alternates) {
     std::vector<std::uint32_t> order;
     for (std::uint32_t i = 0; i < plan.blocks.size(); ++i) {
-        if (holds_guard[i]) order.push_back(i);
+        if (plan.blocks[i].holds_guard) order.push_back(i);
     }
     const auto shape = [&plan](std::uint32_t i) { return head_of_reply(read_request(plan.blocks[i].span)).bytes; };
     std::deque<std::uint32_t> waiting;
     for (std::uint32_t i = 0; i < plan.blocks.size(); ++i) {
-        if (holds_guard[i]) continue;
+        if (plan.blocks[i].holds_guard) continue;
         if (alternates && !order.empty() && shape(i) == shape(order.back())) {
             waiting.push_back(i);
             continue;
@@ -101,11 +101,10 @@ Plan plan_scan(const Plant& plant, std::span<const TagId> tags, const Holes& hol
     const Guards guards = guards_among(tags, plant, device);
     Plan plan = plan_requests(needs_of(plant, tags), device.packing, holes, guards);
     describe_blocks(plan, device, holes);
-    std::vector<bool> holds_guard(plan.blocks.size());
     for (const std::size_t guard : guards.indexes) {
-        for (const Place& place : plan.places_of(guard)) holds_guard[place.block] = true;
+        for (const Place& place : plan.places_of(guard)) plan.blocks[place.block].holds_guard = true;
     }
-    const auto order = order_of(plan, holds_guard, !has_transaction_ids(device.access.url, device.access));
+    const auto order = order_of(plan, !has_transaction_ids(device.access.url, device.access));
     const std::vector<Block> by_address = std::exchange(plan.blocks, {});
     std::vector<std::uint32_t> moved_to(by_address.size());
     for (const std::uint32_t i : order) {

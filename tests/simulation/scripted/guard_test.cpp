@@ -236,6 +236,18 @@ TEST_CASE("a new reading waits while a refusal keeps its scan from reading the g
     CHECK(script.samples("t0") == "@2.0 sensor_failure");
 }
 
+TEST_CASE("no other register is read, and so perhaps cleared, while a guard's request is being split") {
+    Script script;
+    script.add(0, 7);
+    script.add(2000, 103, "guard = true");
+    script.add(2050, 1);
+    script.unit.holes = {{2020, Unit::Hole::refused}};
+    script.start();
+    script.run_until(500ms);
+    CHECK(script.requests() == "2000..2050 2000 0 2050");
+    CHECK(script.samples("t0") == "@0.0 7");
+}
+
 TEST_CASE("a tag is not good while the guard's request goes unanswered") {
     Script script;
     Point& value = script.add(0, 7);
