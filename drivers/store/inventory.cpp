@@ -13,6 +13,7 @@ constexpr auto saved_members =
                                                                   {R"("counter":)", "counter"},
                                                                   {R"("force":)", "force"},
                                                                   {R"("default":)", "default"},
+                                                                  {R"("frozen":)", "frozen value"},
                                                                   {R"("blocked":)", "alarm block"},
                                                                   {R"("unacked":)", "unacknowledged alarm"}});
 

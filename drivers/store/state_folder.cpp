@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 
 #include "decode/base/text.hpp"
 #include "drivers/log/log.hpp"
@@ -38,7 +39,8 @@ StateFolder::StateFolder(const std::string& folder, Spool& spool, std::function<
       witness_path_((fs::absolute(folder) / "pollgate.witness").string()),
       on_damage_(std::move(on_damage)),
       witness_(Witness::read(witness_path_)),
-      was_left_open_(is_there(path_ + "-wal")) {
+      was_left_open_(is_there(path_ + "-wal")),
+      was_left_unsaved_(witness_.unsaved) {
     const bool was_there = is_there(path_);
     std::string what = open_file(spool);
     for (const auto& [name, text] : texts_) inventory_.count(text, 1);
@@ -74,8 +76,16 @@ std::string StateFolder::shortfall(const Spool& spool) const {
     return "is rolled back to an earlier state with " + inventory_.describe(spool.messages());
 }
 
+/// A lock on a folder that was deleted or moved away is none.
+bool StateFolder::holds_lock() const {
+    struct stat locked{};
+    struct stat named{};
+    return lock_ && fstat(lock_.get(), &locked) == 0 && stat(folder_.c_str(), &named) == 0 &&
+           locked.st_dev == named.st_dev && locked.st_ino == named.st_ino;
+}
+
 void StateFolder::lock() {
-    if (lock_) return;
+    if (holds_lock()) return;
     std::error_code error;
     // The group must reach the control socket, whatever the umask.
     if (fs::create_directories(folder_, error)) {
@@ -143,9 +153,20 @@ void StateFolder::keep(const std::string& name, std::string text) {
     }
 }
 
+/// The witness needs no free space, so it can tell the next start what the file cannot.
+void StateFolder::note_unsaved() {
+    if (!holds_lock()) return;
+    // The number in `witness_` counts the commits that failed too.
+    Witness stored = Witness::read(witness_path_);
+    if (!std::exchange(stored.unsaved, true)) stored.write(witness_path_, true);
+}
+
 bool StateFolder::write(Commit commit) {
     for (auto& [name, text] : commit.texts) keep(name, std::move(text));
-    if (unread_) return false;
+    if (unread_) {
+        note_unsaved();
+        return false;
+    }
     try {
         if (!writable_) {
             lock();
@@ -158,6 +179,7 @@ bool StateFolder::write(Commit commit) {
         database_->write(commit);
         unwritten_.clear();
         if (commit.last) database_.reset();
+        witness_.unsaved = false;
         witness_.held = inventory_.describe(commit.messages);
         // The last commit is certain to be on the disk only if closing has folded the log into the file.
         if (!commit.last || !is_there(path_ + "-wal")) witness_.write(witness_path_);
@@ -170,6 +192,7 @@ bool StateFolder::write(Commit commit) {
         } else {
             report(error.what());
         }
+        note_unsaved();
         return false;
     }
 }

@@ -21,6 +21,8 @@ public:
     const std::string& loss() const { return loss_; }
     /// Whether the file's write-ahead log was there at the start. Closing the file removes it.
     bool was_left_open() const { return was_left_open_; }
+    /// Whether the last commit of an earlier run failed, so that the file may not even know of that run.
+    bool was_left_unsaved() const { return was_left_unsaved_; }
 
     /// False if the commit failed, which is logged once. The texts are then kept, and go with the next commit.
     bool write(Commit commit);
@@ -28,7 +30,9 @@ public:
     std::optional<std::vector<Chunk>> read(std::uint64_t from);
 
 private:
+    bool holds_lock() const;
     void lock();
+    void note_unsaved();
     void load(Spool& spool, bool read_only);
     std::string open_file(Spool& spool);
     std::string shortfall(const Spool& spool) const;
@@ -45,6 +49,7 @@ private:
     Inventory inventory_;
     std::string loss_;
     bool was_left_open_ = false;
+    bool was_left_unsaved_ = false;
     Descriptor lock_;
     std::optional<Database> database_;
     bool writable_ = false;

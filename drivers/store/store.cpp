@@ -19,13 +19,18 @@ constexpr char metadata_prefix = '#';
 /// What the next start takes as its `PreviousEnd`. It says "crashed" for as long as the daemon runs.
 constexpr const char* end_record = "#end";
 
-PreviousEnd previous_end_of(const StateFolder& folder) {
+PreviousEnd end_by_the_file(const StateFolder& folder) {
     if (!folder.loss().empty()) return PreviousEnd::state_lost;
     if (folder.texts().empty()) return PreviousEnd::none;
     const auto stored = folder.texts().find(end_record);
     if (stored != folder.texts().end()) return from_name<PreviousEnd>(stored->second).value_or(PreviousEnd::crashed);
     // Releases before 0.3.0 did not store it.
     return folder.was_left_open() ? PreviousEnd::crashed : PreviousEnd::stopped;
+}
+
+PreviousEnd previous_end_of(const StateFolder& folder) {
+    const PreviousEnd end = end_by_the_file(folder);
+    return folder.was_left_unsaved() && end != PreviousEnd::state_lost ? PreviousEnd::crashed : end;
 }
 
 /// Keeps `seq` rising even when the file is lost, and stays exact in a double for 285 years.

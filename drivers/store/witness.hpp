@@ -12,6 +12,7 @@ namespace pollgate {
 struct Witness {
     std::uint64_t progress = 0;  ///< 0 if nothing is known
     std::string held = "contents that are not known";
+    bool unsaved = false;  ///< a run has gone on from there, and could not write to the state file
 
     /// A file that is missing or damaged knows nothing.
     static Witness read(const std::string& path);
