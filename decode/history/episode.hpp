@@ -52,6 +52,7 @@ struct Record {
     bool stopped = false;
     std::map<std::string, WallTime> devices;  ///< since when each has been configured
     std::map<EpisodeId, Episode> episodes;
+    std::uint64_t damaged_lines = 0;  ///< of the text that it was read from
 
     void apply(const Revisions& revisions);
     EpisodeId next_id() const { return episodes.empty() ? 1 : episodes.rbegin()->first + 1; }

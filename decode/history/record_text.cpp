@@ -21,28 +21,30 @@ std::optional<WallTime> take_time(std::string_view& line) {
     return WallTime(std::chrono::milliseconds(*number));
 }
 
-void take_episode(Record& record, std::string_view line, WallTime from) {
+/// False if the line is damaged.
+bool take_episode(Record& record, std::string_view line, WallTime from) {
     const auto field = [&line] { return take_until(line, '\t'); };
     const auto id = parse_unsigned(field());
-    if (!id || *id > latest_stamp) return;
+    if (!id || *id > latest_stamp) return false;
     if (line.empty()) {
         record.episodes.erase(*id);
-        return;
+        return true;
     }
     const auto kind = from_name<EpisodeKind>(field());
     const auto subject = field();
     const auto start = take_time(line);
+    const bool lasts = line.starts_with('\t');
     const auto end = take_time(line);
     if (end && *end < from) {
         record.episodes.erase(*id);
-        return;
+        return true;
     }
     const auto worst = from_name<Quality>(field());
     const auto count = parse_unsigned(field());
     const auto good = parse_unsigned(field());
     const bool cut_short = field() == "1";
     const auto state = field();
-    if (!kind || !start || !worst || !count || !good || *good > latest_stamp / 100) return;
+    if (!kind || !start || (!end && !lasts) || !worst || !count || !good || *good > latest_stamp / 100) return false;
     record.episodes.insert_or_assign(*id, Episode{*kind,
                                                   std::string(subject),
                                                   *start,
@@ -51,6 +53,19 @@ void take_episode(Record& record, std::string_view line, WallTime from) {
                                                   *count,
                                                   std::chrono::milliseconds(*good),
                                                   cut_short});
+    return true;
+}
+
+/// False if the line is damaged.
+bool take_device(Record& record, std::string_view line) {
+    const std::string device(take_until(line, '\t'));
+    if (line.empty()) {
+        record.devices.erase(device);
+        return true;
+    }
+    const auto since = take_time(line);
+    if (since) record.devices[device] = *since;
+    return since && line.empty();
 }
 
 }  // namespace
@@ -96,15 +111,10 @@ std::optional<Record> parse_record(std::string_view text, WallTime from) {
     Record record{*complete_from, *alive, head == "stopped"};
     while (!text.empty()) {
         std::string_view line = take_until(text, '\n');
+        if (line.empty()) continue;
         const auto type = take_until(line, '\t');
-        if (type == "E") take_episode(record, line, from);
-        if (type != "D") continue;
-        const std::string device(take_until(line, '\t'));
-        if (const auto since = take_time(line)) {
-            record.devices[device] = *since;
-        } else {
-            record.devices.erase(device);
-        }
+        const bool whole = type == "E" ? take_episode(record, line, from) : type == "D" && take_device(record, line);
+        if (!whole) ++record.damaged_lines;
     }
     return record;
 }

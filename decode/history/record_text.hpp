@@ -20,7 +20,8 @@ void append_episode_line(std::string& out, EpisodeId id, const Episode* episode)
 /// The format that the head names. None if the text is no history.
 std::optional<std::uint64_t> format_of(std::string_view text);
 
-/// Skips a line that is damaged or cut off, and episodes that ended before `from`. None if the head is damaged.
+/// Skips and counts each damaged line. Skips a last line that is cut off, and episodes that ended before `from`. None
+/// if the head is damaged.
 std::optional<Record> parse_record(std::string_view text, WallTime from = WallTime::min());
 
 /// The whole file. To stay within `size` it drops the episodes that ended first, and moves `record.from` past them.

@@ -91,6 +91,11 @@ void HistoryFile::lose(const std::string& what) {
     on_loss_(line);
 }
 
+void HistoryFile::note_damage(const Record& record) {
+    if (record.damaged_lines == 0 || std::exchange(damaged_, true)) return;
+    lose("has lost " + counted(record.damaged_lines, "damaged line"));
+}
+
 /// Call it only when the whole file has reached the disk.
 void HistoryFile::testify() {
     witness_ = {length_, fmt::format("the episodes from {} to {}", to_string(head_.from), to_string(head_.alive))};
@@ -115,6 +120,7 @@ void HistoryFile::open(WallTime now) {
                                  : "is corrupt: it was renamed to " + path_ + ".corrupt, and a new history is started");
     }
     if (text->size() < witness_.progress) lose("is cut short or rolled back");
+    note_damage(*record);
     length_ = text->rfind('\n') + 1;
     unwritten_ = record->downtime(now);
     first_id_ = record->next_id() + 1;
@@ -168,6 +174,8 @@ void HistoryFile::write(std::uint64_t size, WallTime now, Flush flush) {
     try {
         if (untouchable_) return report({});
         if (length_ == 0 || length_ + lines.size() > size) {
+            replace(size / 2);
+        } else if (damaged_) {
             replace(size);
         } else {
             append(lines, size, flush);
@@ -192,7 +200,7 @@ void HistoryFile::append(const std::string& lines, std::uint64_t size, Flush flu
         lose("was deleted or cut short");
         head_.from = head_.alive;
         length_ = 0;
-        return replace(size);
+        return replace(size / 2);
     }
     // A line that a power cut or a full disk left unfinished must not run into the next.
     if (std::cmp_greater(status.st_size, length_)) require(ftruncate(file.get(), static_cast<off_t>(length_)) == 0);
@@ -205,7 +213,8 @@ void HistoryFile::append(const std::string& lines, std::uint64_t size, Flush flu
 
 void HistoryFile::replace(std::uint64_t size) {
     Record record = read(WallTime::min());
-    const std::string text = record_text(record, size / 2);
+    note_damage(record);
+    const std::string text = record_text(record, size);
     const std::string draft = path_ + ".new";
     // The file is about to shrink, so until then the witness may claim only that there is one.
     if (length_ > 0) require(Witness{1, witness_.held}.write(witness_path(folder_), true));
@@ -221,6 +230,7 @@ void HistoryFile::replace(std::uint64_t size) {
         throw;
     }
     length_ = text.size();
+    damaged_ = false;
     head_.from = record.from;
     const Descriptor folder(::open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (fsync(folder.get()) == 0) testify();
@@ -238,7 +248,10 @@ Record HistoryFile::read(WallTime from) const {
         const auto text = contents_of(path_);
         if (!text) throw std::runtime_error(fmt::format("cannot read {}: {}", path_, text.why()));
         auto stored = parse_file(text->substr(0, length_), from);
-        if (stored) record.episodes = std::move(stored->episodes);
+        if (stored) {
+            record.episodes = std::move(stored->episodes);
+            record.damaged_lines = stored->damaged_lines;
+        }
     }
     record.apply(unwritten_);
     return record;

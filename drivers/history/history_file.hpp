@@ -49,6 +49,7 @@ private:
     void open(WallTime now);
     void append(const std::string& lines, std::uint64_t size, Flush flush);
     void replace(std::uint64_t size);
+    void note_damage(const Record& record);
     void report(const std::string& why);
     void testify();
     void lose(const std::string& what);
@@ -65,6 +66,7 @@ private:
     Revisions unwritten_;
     std::uint64_t dropped_ = 0;
     bool failing_ = false;
+    bool damaged_ = false;      ///< the file has damaged lines, which were reported, and is to be written anew
     bool untouchable_ = false;  ///< there is a file that could not be read, and it must not be written over
 };
 

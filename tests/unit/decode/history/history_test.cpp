@@ -208,6 +208,14 @@ TEST_CASE("a tab or a line break in a cause stays in its field") {
     CHECK(parse_record(record_text(record, 1000)).value().episodes.at(1).trouble.cause == printable("a\tb\nE\t1\n"));
 }
 
+TEST_CASE("damaged lines are counted, and a last line that is cut off is not") {
+    const auto damaged = [](const std::string& lines) {
+        return parse_record(head_line({}) + lines).value().damaged_lines;
+    };
+    CHECK(damaged("D\tplc\t5\nD\tplc\t\nE\t1\tdevice\tplc\t5\t\tbad\t1\t0\t0\ts\tc\nE\t1\n\nE\t2\tdev") == 0);
+    CHECK(damaged("D\tplc\t5x\nX\nE\tx\nE\t1\tdevice\tplc\t5\t6x\tbad\t1\t0\t0\ts\tc\n") == 4);
+}
+
 TEST_CASE("a damaged byte costs no more than the lines that it touches") {
     Past past;
     for (int i = 0; i < 20; ++i) past.outage(i * 1h, i * 1h + 1s);
