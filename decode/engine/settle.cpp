@@ -150,6 +150,7 @@ void Engine::State::publish(TagId tag, Moment now) {
         const WallTime time = state.updates.read ? stamp(state.pipeline.read_at) : pending.when.wall;
         pending.tags.push_back({tag, before.code, before.limit, alarm_before, with_device, time});
         state.published.time = state.updates.read || reports_fault(tag, out.sample) ? time : time_of_reading(tag);
+        if (out.sample.flags.has(Flag::clock_unset)) state.published.had_clock_unset = true;
         state.published.sample = std::move(out.sample);
         state.published.seq = seq++;
         state.published_at = now.steady;

@@ -150,7 +150,8 @@ struct Sample {
 struct Published {
     Sample sample;
     WallTime time;
-    std::uint64_t seq = 0;  ///< 0 until the tag's first sample is published
+    std::uint64_t seq = 0;         ///< 0 until the tag's first sample is published
+    bool had_clock_unset = false;  ///< this sample or an earlier one has that flag
 };
 
 }  // namespace pollgate

@@ -59,7 +59,9 @@ void append_line(std::string& out, const SeriesName& series, const Published& pu
         append_real(out += "missed=", seconds(published.sample.missed));
         out += ',';
     }
-    if (published.sample.flags.has(Flag::clock_unset)) out += "clock_unset=true,";
+    for (const Flag flag : {Flag::counter_reset, Flag::gap, Flag::clock_unset}) {
+        if (published.sample.flags.has(flag)) out.append(name(flag)).append("=true,");
+    }
     append_integer(out += "code=", number(published.sample.code));
     append_signed(out += "i ", published.time.time_since_epoch().count());
     out += "000000\n";

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gateway import device
+from sparkplug_host import Host
 from support import POLLGATE, eventually, pollgate
 
 YEAR = 365 * 86400
@@ -70,6 +71,21 @@ def test_setting_a_wrong_clock_changes_neither_an_outage_nor_the_watched_time(lo
     lone_gateway.stop()
     availability, = history(lone_gateway, "--availability")
     assert 0 < outage["duration"] == availability["failed"] <= availability["watched"] <= time.monotonic() - began
+
+
+def test_a_sparkplug_host_is_told_of_an_unset_clock_and_of_its_end(gateway, plc, observer, tmp_path):
+    host = Host(observer)
+
+    def shows(flag):
+        eventually(lambda: (point := host.current("plc/x")) and point.properties.get("clock_unset") is flag)
+    gateway.run(device(plc.url, {"x": 'address = "hr:0"'}, timeout="10s"), mqtt='format = "sparkplug"')
+    shows(None)
+    gateway.stop()
+    (tmp_path / "wrong").touch()
+    gateway.start(env=jumping(tmp_path / "wrong", -YEAR))
+    shows(True)
+    (tmp_path / "wrong").unlink()
+    shows(False)
 
 
 def test_a_start_with_an_old_clock_leaves_the_earlier_runs_watched(lone_gateway, plc, tmp_path):

@@ -89,6 +89,16 @@ def test_a_message_holds_what_one_scan_changed(gateway, plc, observer):
     assert last.rsplit(b" ", 1)[0] == b"pollgate,device=plc,gateway=gw,tag=b value=7,code=192i"
 
 
+def test_a_line_says_that_a_total_fell_back_and_has_a_gap(gateway, plc, observer):
+    plc.hr[0] = 100
+    gateway.run(device(plc.url, {"a": 'address = "hr:0"', "sum": 'total = { of = "a" }'}), mqtt='format = "influx"')
+    witness = gateway.state_dir / "pollgate.witness"
+    eventually(lambda: witness.exists() and "1 total" in witness.read_text())
+    gateway.kill()
+    gateway.start()
+    eventually(lambda: any(b",counter_reset=true,gap=true,code=" in each for each in observer.raw("gw/influx/plc")))
+
+
 def test_prometheus_gets_values_on_request_and_never_a_bad_one(lone_gateway, plc):
     plc.hr.update({0: 5, 1: 0, 2: 60})
     tags = {'a"\\': 'address = "hr:0", scale = 0.5', "bit": 'address = "hr:0.0"',

@@ -262,7 +262,9 @@ private:
         begin_payload(payload_, time);
         for (TagId tag = spec.first_tag; tag < spec.end_tag; ++tag) {
             // Ignition marks a tag stale at a death, and ignores any value that is older than that.
-            add_birth(payload_, plant().tags[tag], aliases_.of(tag), {engine_.published(tag).sample, time},
+            Published current = engine_.published(tag);
+            current.time = time;
+            add_birth(payload_, plant().tags[tag], aliases_.of(tag), current,
                       settings_.commands && plant().tags[tag].rules->write);
         }
         if (!send_payload(session, "DBIRTH", spec.name)) return;

@@ -94,6 +94,7 @@ Writer add_sample(Writer& metric, const Rules& rules, const Published& published
         add_flag_property(set, "gap", sample.flags.has(Flag::gap));
         property(set, "missed", Datatype::float64).add_double(property_field::double_value, seconds(sample.missed));
     }
+    if (published.had_clock_unset) add_flag_property(set, "clock_unset", sample.flags.has(Flag::clock_unset));
     if (rules.limits) add_text_property(set, "limit", name(sample.limit));
     if (rules.alarm) {
         add_text_property(set, "alarm", sample.alarm ? to_string(sample.alarm->type) : "");
