@@ -41,6 +41,7 @@ Gateway::Gateway(Loop& loop, Config config)
     serve_web(settings_);
     history_->resize(settings_.history_size);
     losses_.emplace(loop, store_, *history_);
+    if (!state_saver_.damage().empty()) losses_->add("pollgate.db", state_saver_.damage());
     open_control_socket();
     if (settings_.mqtt) publish_to(*settings_.mqtt);
     gather_sinks();

@@ -13,10 +13,10 @@ public:
     /// Stores the recent losses. Only a stop needs to, since a crash begins a new hour.
     ~LossMonitor();
 
+    void add(const std::string& name, const std::string& cause);
     std::vector<history::Loss> recent();
 
 private:
-    void add(const std::string& name, const std::string& cause);
     void read_counters();
 
     Store& store_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -92,6 +93,9 @@ public:
     std::string save(TagId tag, Moment now) const;
     /// Gives what could not be restored, for the log.
     std::optional<std::string> restore(TagId tag, std::string_view saved, Moment now);
+    /// `orphans` are the texts of tags that are gone. Moves each frozen value in them to the tags that now have its
+    /// source, and gives the keys of the texts that this has changed.
+    std::vector<std::string> take_over_frozen(std::map<std::string, std::string>& orphans, Moment now);
     /// Whether its text holds a time. It is to be saved now and then, so that a crash leaves a recent one.
     bool saves_time(TagId tag) const;
     /// The total may be lower than in the last run, which its next sample will say. Gives its sum, for the log.

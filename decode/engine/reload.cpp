@@ -59,6 +59,24 @@ void Engine::State::inherit_tag(TagId tag, State& old_state, TagId old_id, bool 
     schedule(tag, std::exchange(tags[tag].due, never));
 }
 
+/// What `inherit_tag` has left behind goes to the tags that now have its source, whatever their names.
+void Engine::State::inherit_standstills(const State& old) {
+    std::map<std::string, Standstill> left;
+    for (TagId tag = 0; tag < old.tags.size(); ++tag) {
+        if (!old.tags[tag].standstill) continue;
+        Standstill& known = left[source_of(*old.plant, tag)];
+        if (!known.frozen) known = *old.tags[tag].standstill;
+    }
+    if (left.empty()) return;
+    for (TagId tag = 0; tag < tags.size(); ++tag) {
+        if (!evidence[tag].freezes || tags[tag].standstill) continue;
+        const auto found = left.find(source_of(*plant, tag));
+        if (found == left.end()) continue;
+        tags[tag].standstill.edit() = found->second;
+        if (found->second.frozen) pending.to_save.push_back(tag);
+    }
+}
+
 void Engine::State::inherit_device(DeviceId device, const State& old, DeviceId old_id, bool kept, Moment now) {
     const DeviceState was = old.devices[old_id].status.state;
     if (kept && (was == DeviceState::off || old.started_state(old_id) == started_state(device))) {
@@ -84,6 +102,7 @@ Reload Engine::reload(std::shared_ptr<const Plant> plant, Moment now) {
         if (map.old_tag[tag]) s.inherit_tag(tag, *old, *map.old_tag[tag], map.tag_kept[tag], now.steady);
         s.tags[tag].clock_unset = s.clock.unset;
     }
+    s.inherit_standstills(*old);
     for (DeviceId device = 0; device < s.devices.size(); ++device) {
         if (map.old_device[device]) {
             s.inherit_device(device, *old, *map.old_device[device], map.device_kept[device], now);

@@ -3,6 +3,7 @@
 //   blocked: true, or the time when the block ends       unacked_value: true
 //   counter: its last accepted value       counter_time: when that was read       counter_of: see `counted_quantity`
 //   total_time: until when the total is complete       missed: the seconds before that which it does not cover
+//   total_of: see `summed_quantity`       fell_back: true until a sample has had the flag `counter_reset`
 //   frozen: the raw value that stands still, as text       source: see `source_of`
 //   saved: when this was written, by the same clock as the other times       clock_unset: true if that was behind
 // Users' state folders hold this format, so a member may be added but never changed.
@@ -13,6 +14,8 @@
 
 #include "decode/base/elapsed.hpp"
 #include "decode/base/json.hpp"
+#include "decode/base/text.hpp"
+#include "decode/engine/saved_text.hpp"
 #include "decode/engine/state.hpp"
 #include "decode/model/json_input.hpp"
 #include "decode/pipeline/operand.hpp"
@@ -60,6 +63,12 @@ std::string counted_quantity(const TagSpec& tag) {
     return fmt::format("{} {} {} {} {} {} {} {} {} {}", address_text(tag), name(encoding.type), name(encoding.order),
                        register_count(encoding), value_mask(encoding), line.raw_zero, line.rise / line.run, line.offset,
                        rules.scale_factor ? to_string(*rules.scale_factor) : "-", fmt::join(rules.polynomial, ","));
+}
+
+/// What a total sums, and in which unit: "flow per 3600 s in m3".
+std::string summed_quantity(const Rules& rules) {
+    return fmt::format("{} per {} s{}", rules.total->of, seconds(rules.total->per),
+                       rules.unit.empty() ? "" : " in " + rules.unit);
 }
 
 std::string saved_time(Instant instant, Moment now) {
@@ -151,6 +160,36 @@ void Engine::State::make_up_downtime(TagId tag) {
     }
 }
 
+/// A value that a reload has carried over is newer than a saved one.
+void Engine::State::restore_frozen(TagId tag, const std::string& raw, Instant now) {
+    const std::string& known = tags[tag].standstill->raw;
+    if (!known.empty() && known != raw) return;
+    tags[tag].standstill.edit() = {raw, now, true};
+    pending.to_save.push_back(tag);
+}
+
+std::vector<std::string> Engine::take_over_frozen(std::map<std::string, std::string>& orphans, Moment now) {
+    std::vector<std::string> changed;
+    if (orphans.empty()) return changed;
+    std::map<std::string, std::vector<TagId>> by_source;
+    for (TagId tag = 0; tag < plant().tags.size(); ++tag) {
+        if (state_->evidence[tag].freezes) by_source[source_of(plant(), tag)].push_back(tag);
+    }
+    for (auto& [key, text] : orphans) {
+        auto json = parse_saved(text);
+        if (!json) continue;
+        const std::string raw = json->text("frozen");
+        const auto heirs = by_source.find(json->text("source"));
+        if (heirs == by_source.end() || !remove_member(*json, "frozen")) continue;
+        for (const TagId tag : heirs->second) {
+            if (!state_->tags[tag].standstill) state_->restore_frozen(tag, raw, now.steady);
+        }
+        text = saved_text(*json);
+        changed.push_back(key);
+    }
+    return changed;
+}
+
 bool Engine::saves_time(TagId tag) const {
     const State::Tag& state = state_->tags[tag];
     const auto& counter = state_->rules(tag).counter;
@@ -166,7 +205,9 @@ std::string Engine::save(TagId tag, Moment now) const {
     if (const Totalizer& total = *state.total; total.since) {
         saved.number("total", static_cast<double>(total.sum)).text("total_time", saved_time(*total.since, now));
         if (total.missed > 0s) saved.number("missed", seconds(total.missed));
+        saved.text("total_of", summed_quantity(rules));
     }
+    if (state.total->fell_back) saved.json("fell_back", "true");
     if (state.operator_override->mode == Override::Mode::forced)
         saved.json("force", to_string(state.operator_override->forced));
     if (state.operator_override->mode == Override::Mode::use_default) saved.json("default", "true");
@@ -201,8 +242,11 @@ std::string Engine::save(TagId tag, Moment now) const {
 }
 
 std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Moment now) {
-    const auto json = parse_json(saved);
-    if (!json) return "its saved state cannot be read: " + json.why();
+    const auto json = parse_saved(saved);
+    if (!json) {
+        if (state_->rules(tag).total) note_total_fell_back(tag);
+        return "its saved state cannot be read: " + json.why();
+    }
     State::Tag& state = state_->tags[tag];
     const Rules& rules = state_->rules(tag);
     std::string lost;
@@ -218,6 +262,12 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
     } else if (sum.value_or(0) != 0 && !rules.total) {
         lose("its total of " + to_string((*json)["total"]) + " is dropped, since it is no longer a total");
     }
+    if (rules.total && json->find("total_of") != nullptr && json->text("total_of") != summed_quantity(rules)) {
+        lose(fmt::format("the total goes on from {}, although that was summed from {}, and it now sums {}",
+                         note_total_fell_back(tag), printable(json->text("total_of")), summed_quantity(rules)));
+    } else if (rules.total && json->find("fell_back") != nullptr && !state.total->fell_back) {
+        lose("the total goes on from " + note_total_fell_back(tag) + ", which may be less than it last showed");
+    }
     if (!is_null((*json)["counter"])) {
         const Instant read_at = times["counter_time"].value_or(now.steady);
         if (restore_counter(*json, state.pipeline, plant().tags[tag], read_at)) {
@@ -232,7 +282,7 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
     const std::string was_for_another = "it was given for another device, address or type";
     // The raw value at another address says nothing, so there it takes two readings to see a change.
     if (json->find("frozen") != nullptr && rules.frozen_after > 0s) {
-        state.standstill.edit() = {same_source ? json->text("frozen") : "", now.steady, true};
+        state_->restore_frozen(tag, same_source ? json->text("frozen") : "", now.steady);
     }
     for (const Verb verb : {Verb::force, Verb::use_default}) {
         const Value& value = (*json)[name(verb)];

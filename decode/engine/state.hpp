@@ -159,6 +159,7 @@ struct Engine::State {
 
     // saved.cpp
     void make_up_downtime(TagId tag);
+    void restore_frozen(TagId tag, const std::string& raw, Instant now);
 
     // settle.cpp
     void touch(TagId tag);
@@ -175,6 +176,7 @@ struct Engine::State {
 
     // reload.cpp
     void inherit_tag(TagId tag, State& old_state, TagId old_id, bool kept, Instant now);
+    void inherit_standstills(const State& old);
     void inherit_device(DeviceId device, const State& old, DeviceId old_id, bool kept, Moment now);
 
     // commands.cpp

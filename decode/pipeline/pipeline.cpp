@@ -138,6 +138,8 @@ Evaluation evaluate_sample(TagState& tag, const Rules& rules, const Thresholds& 
     const bool was_unacked = tag.unacked_value;
     out.differs = detect_change(out.sample, tag, rules);  // 10
     out.to_save = out.to_save || tag.unacked_value != was_unacked;
+    // A total's flag is saved until a sample has had it.
+    if (rules.total && out.sample.flags.has(Flag::counter_reset)) out.to_save = true;
     if (rules.counter) {
         // Only one sample has the flag, so that a consumer counts each reset once.
         tag.pipeline.flags.set(Flag::counter_reset, false);

@@ -254,6 +254,71 @@ def test_a_stop_that_cannot_store_everything_is_a_loss_at_the_next_start(running
     assert losses(running) == {"samples"}
 
 
+@pytest.mark.parametrize("end", [Gateway.stop, Gateway.kill])
+def test_a_run_that_never_could_write_is_a_loss_at_the_next_start(running, end):
+    running.stop()
+    start(running, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024)))
+    end(running)
+    start(running)
+    assert losses(running) == {"samples"} and "plc/sum: the total goes on from" in running.log()
+    running.stop()
+    start(running)
+    assert lines(running, "warning") == []
+
+
+def test_a_damaged_saved_state_is_a_loss_once(running):
+    running.stop()
+    file = running.state_dir / "pollgate.db"
+    file.write_bytes(file.read_bytes().replace(b'{"total":', b'\0"total":'))
+    start(running)
+    running.logged("error", "pollgate.db is damaged", "1 tag")
+    running.logged("warning", "plc/sum: the total goes on from 0")
+    assert losses(running) == {"pollgate.db"}
+    running.stop()
+    start(running)
+    assert lines(running, "warning") + lines(running, "error") == []
+
+
+def test_a_lost_database_names_its_frozen_values(lone_gateway, plc):
+    frozen = {"life": 'address = "hr:1", frozen_after = "200ms"'}
+    lone_gateway.run(device(plc.url, TAGS | frozen, timeout="5s"))
+    lone_gateway.logged("plc/life", "last_usable")
+    lone_gateway.stop()
+    (lone_gateway.state_dir / "pollgate.db").unlink()
+    start(lone_gateway)
+    lone_gateway.logged("error", "pollgate.db is missing", "1 frozen value")
+
+
+def test_a_state_folder_that_is_deleted_under_the_daemon_is_made_again(offline):
+    start(offline)
+    force(offline)
+    offline.state_dir.rename(offline.state_dir.with_name("gone"))
+    shutil.rmtree(offline.state_dir.with_name("gone"))
+    offline.logged("error", "pollgate.db was deleted")
+    eventually((offline.state_dir / "pollgate.witness").exists)
+    assert "another pollgate" in ask(offline, "run").stderr
+    offline.stop()
+    start(offline)
+    assert "pollgate.db" in losses(offline)
+    assert [tag["value"] for tag in report(offline)["attention"]] == [7]
+
+
+def test_damaged_lines_of_the_history_are_a_loss_once(running):
+    running.stop()
+    start(running)
+    running.stop()
+    file = running.state_dir / "history.tsv"
+    episodes = file.read_text().count("\tdaemon\tdaemon\t")
+    file.write_text(file.read_text().replace("\nD\t", "\n\0\t"))
+    start(running)
+    running.logged("error", "history.tsv has lost 1 damaged line")
+    assert_warns(running, "history.tsv")
+    running.stop()
+    start(running)
+    assert losses(running) == {"history.tsv"} and lines(running, "error") == []
+    assert file.read_text().count("\tdaemon\tdaemon\t") == episodes + 2
+
+
 @pytest.mark.parametrize("command, undo, target, words", [
     ("stop", "start", "plc", "1 device stopped by a command"),
     ("block", "unblock", "plc/level", "alarms of 1 tag blocked by a command")])

@@ -196,7 +196,8 @@ TEST_CASE("the first release's saved state is still understood") {
     const std::string saved = R"({"total":12.5,"force":3,"blocked":true,"unacked":["change"],"active":["invalid"]})";
     CHECK_FALSE(story.engine().restore(story.x(), saved, story.now()));
     CHECK(story.engine().save(story.x(), story.now()) ==
-          R"({"total":12.5,"total_time":"1970-01-01T00:00:00.000Z","force":3,"blocked":true,"source":"the total of a",)"
+          R"({"total":12.5,"total_time":"1970-01-01T00:00:00.000Z","total_of":"a per 3600 s",)"
+          R"("force":3,"blocked":true,"source":"the total of a",)"
           R"("unacked":["change"],"active":["invalid"],"saved":"1970-01-01T00:00:00.000Z"})");
 }
 

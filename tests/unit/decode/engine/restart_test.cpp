@@ -1,6 +1,7 @@
 // What a restart, a pause of the process or a wrong clock does to totals, frozen values, overrides and times.
 #include <doctest/doctest.h>
 
+#include "decode/engine/saved_text.hpp"
 #include "tests/unit/story.hpp"
 
 namespace pollgate {
@@ -98,7 +99,58 @@ TEST_CASE("a reload that changes a total costs it no time") {
         plant_of("{ name = 'x', total = { of = 'flow', per = '10s' } }, { name = 'flow', address = 'hr:0' }"), run.now);
     run.engine.restore(0, saved, run.now);
     run.pause(1s);
-    CHECK(run.read(10, 1).sample == Sample{.value = 6.0, .code = Code::good});
+    const Sample sample = run.read(10, 1).sample;
+    CHECK(sample.value == Value{6.0});
+    CHECK(sample.code == Code::good);
+    CHECK(sample.missed == 0s);
+    CHECK_FALSE(sample.flags.has(Flag::gap));
+}
+
+TEST_CASE("a total whose saved state is damaged has fallen back") {
+    for (const char* saved : {R"(x"total":5})", R"({"tonal":5,"total_time":"1970-01-01T00:00:00.000Z"})", "5"}) {
+        Run run(sum_of_flow);
+        CHECK(run.engine.restore(0, saved, run.now).value_or("").starts_with("its saved state cannot be read"));
+        CHECK(run.read(1, 1).sample.flags.has(Flag::counter_reset));
+    }
+}
+
+TEST_CASE("that a total fell back is saved until a sample has said so") {
+    Run first(sum_of_flow);
+    first.engine.note_total_fell_back(0);
+    Run second(sum_of_flow);
+    CHECK(second.follow(first).ends_with("may be less than it last showed"));
+    CHECK(second.read(1, 1).sample.flags.has(Flag::counter_reset));
+    Run third(sum_of_flow);
+    CHECK(third.follow(second).empty());
+    CHECK_FALSE(third.read(1, 1).sample.flags.any());
+}
+
+TEST_CASE("a total with another input, period or unit keeps its sum, and says that it is another") {
+    Run first(sum_of_flow);
+    first.read(10, 1);
+    first.pause(2s);
+    first.read(0, 1);
+    for (const std::string keys : {"total = { of = 'w', per = '1s' }", "total = { of = 'flow', per = '1h' }",
+                                   "total = { of = 'flow', per = '1s' }, unit = 'l'"}) {
+        Run second("{ name = 'x', " + keys +
+                   " }, { name = 'flow', address = 'hr:0' }, { name = 'w', address = 'hr:1' }");
+        CHECK(second.follow(first).find("that was summed from flow per 1 s,") != std::string::npos);
+        const Sample sample = second.read(0, keys.find("'w'") == std::string::npos ? 1 : 2).sample;
+        CHECK(sample.value == Value{20.0});
+        CHECK(sample.flags.has(Flag::counter_reset));
+    }
+}
+
+TEST_CASE("a removed tag keeps only the commands that name their source") {
+    Json old = *parse_saved(R"({"total":0.1,"force":3,"blocked":true,"unacked":["high","low"]})");
+    CHECK(distrust_unknown_source(old) == "force, block");
+    CHECK(saved_text(old) == R"({"total":0.1,"unacked":["high","low"],"total_of":"an input that is not known"})");
+
+    const std::string text = R"({"force":"a\"b","source":"hr:0"})";
+    Json named = *parse_saved(text);
+    CHECK(distrust_unknown_source(named).empty());
+    doubt_total(named);
+    CHECK(saved_text(named) == text);
 }
 
 TEST_CASE("what is frozen stays so until it is seen to change") {
@@ -113,6 +165,27 @@ TEST_CASE("what is frozen stays so until it is seen to change") {
         CHECK(second.read(7).sample.code == Code::last_usable);
         CHECK(second.read(8).sample.code == Code::good);
         CHECK(second.engine.save(0, second.now).empty());
+    }
+    const std::string renamed = "{ name = 'y', address = 'hr:0', frozen_after = '4s' }";
+    SUBCASE("under another name after a reload") {
+        const std::string stale = first.engine.save(0, first.now);
+        first.engine.reload(plant_of(renamed), first.now);
+        CHECK(first.read(7).sample.code == Code::last_usable);
+        first.read(8);
+        first.pause(4s);
+        first.settle();
+        first.engine.reload(plant_of("frozen_after = '4s'"), first.now);
+        first.engine.restore(0, stale, first.now);
+        CHECK(first.read(8).sample.code == Code::last_usable);
+    }
+    SUBCASE("under another name after a restart") {
+        std::map<std::string, std::string> orphans{{"x", first.engine.save(0, first.now)}};
+        Run elsewhere("{ name = 'y', address = 'hr:1', frozen_after = '4s' }");
+        CHECK(elsewhere.engine.take_over_frozen(orphans, elsewhere.now).empty());
+        Run second(renamed, {}, 9s);
+        CHECK(second.engine.take_over_frozen(orphans, second.now).size() == 1);
+        CHECK(second.read(7).sample.code == Code::last_usable);
+        CHECK(second.engine.take_over_frozen(orphans, second.now).empty());
     }
     SUBCASE("at another address, where the first reading is no change") {
         Run second("address = 'hr:1', frozen_after = '4s'", {}, 9s);
@@ -229,6 +302,7 @@ TEST_CASE("samples have clock_unset until the time of the last run is reached, b
         CHECK(run.read(7).sample.flags.has(Flag::clock_unset));
         steps ? void(run.set_clock(5s)) : run.pause(5s);
         CHECK_FALSE(run.settle().sample.flags.any());
+        CHECK(run.settle().had_clock_unset);
     }
 }
 
