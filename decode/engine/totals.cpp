@@ -41,7 +41,7 @@ void Engine::State::hold_totals_if_too_old(TagId source, Instant now) {
         open.pop_back();
         for (const TagId tag : dependencies[input]->dependents) {
             const Totalizer& total = *tags[tag].total;
-            const bool follows = rules(tag).total ? rules(tag).total->on_fault == TotalFault::hold && total.rate &&
+            const bool follows = rules(tag).total ? rules(tag).total->on_fault != TotalFault::memory && total.rate &&
                                                         total.since <= stale_at
                                                   : !is_override(output(input).source);
             if (!follows || !seen.insert(tag).second) continue;

@@ -33,7 +33,9 @@ Code advance_total(Totalizer& total, const Total& rules, const PipelineState& in
     const bool sound = input.usable() && input.current.cause != Cause::simulated;
     if (sound) total.last_good = number;
     if (sound || rules.on_fault == TotalFault::run) {
-        count_at(total, number, now);
+        // A value that is only left over from an earlier reading is no rate, good or bad.
+        const bool was_read = !input.disconnected || input.current.cause == Cause::frozen;
+        count_at(total, was_read ? number : std::nullopt, now);
         if (quality_of(code) == Quality::good) return Code::good;
         return rules.on_fault == TotalFault::run ? code : Code::sub_normal;
     }

@@ -46,7 +46,9 @@ TEST_CASE("through a pause, a total counts only as long as its reading was valid
     const std::string of_computed =
         "{ name = 'x', total = { of = 'y', per = '1s' } }, { name = 'flow', address = 'hr:0' },"
         "{ name = 'y', expression = 'flow' }";
-    for (const std::string& tags : {sum_of_flow, of_computed}) {
+    const auto running = [](std::string tags) { return tags.insert(tags.find("per ="), "on_fault = 'run', "); };
+    for (const std::string& tags : {sum_of_flow, of_computed, running(sum_of_flow), running(of_computed)}) {
+        CAPTURE(tags);
         for (const bool timer_first : {false, true}) {
             Run run(tags, "max_age = '5s'");
             run.read(10, 1);
@@ -58,6 +60,19 @@ TEST_CASE("through a pause, a total counts only as long as its reading was valid
             CHECK(sample.missed == 55s);
         }
     }
+}
+
+TEST_CASE("a total that runs on bad readings does not run on an old one") {
+    Run run(
+        "{ name = 'x', total = { of = 'flow', per = '1s', on_fault = 'run' } }, { name = 'flow', address = 'hr:0' }",
+        "max_age = '5s', hard_error_after = '1h'");
+    run.read(10, 1);
+    run.pause(6s);
+    run.settle();
+    run.pause(54s);
+    const Sample sample = run.read(0, 1).sample;
+    CHECK(sample.value == Value{50.0});
+    CHECK(sample.missed == 55s);
 }
 
 TEST_CASE("a total misses the time between two runs, until it is reset") {
