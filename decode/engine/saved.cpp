@@ -5,6 +5,7 @@
 //   total_time: until when the total is complete       missed: the seconds before that which it does not cover
 //   frozen: the raw value that stands still, as text       source: see `source_of`
 //   saved: when this was written, by the same clock as the other times       clock_unset: true if that was behind
+//   behind: the time of an earlier run that this clock had not reached
 // Users' state folders hold this format, so a member may be added but never changed.
 #include <algorithm>
 #include <cmath>
@@ -67,14 +68,18 @@ std::string saved_time(Instant instant, Moment now) {
 }
 
 /// Turns saved times back into instants. The time since they were saved counts only as far as both clocks vouch for it,
-/// so a clock that is or was behind makes no duration longer.
+/// so a clock that is or was behind makes no duration longer. A clock that was behind an earlier run, and no longer is,
+/// has been set by an unknown amount.
 class SavedTimes {
 public:
     SavedTimes(const Json& json, Moment now) : json_(json), now_(now) {
         const WallTime saved = time("saved").value_or(time("counter_time").value_or(now.wall));
-        const bool was_unset = json.find("clock_unset") != nullptr;
-        if (!was_unset && now.wall < saved) open_ = {saved, now};
-        if (was_unset || now.wall < saved) now_.wall = saved;
+        const WallTime behind = time("behind").value_or(WallTime::max());
+        const bool is_measured = json.find("clock_unset") == nullptr && now.wall < behind;
+        if (is_measured && (time("saved") || time("counter_time"))) {
+            open_ = {saved, behind, now, elapsed_between(saved, now.wall)};
+        }
+        if (!is_measured || now.wall < saved) now_.wall = saved;
     }
 
     std::optional<Instant> operator[](std::string_view key) const {
@@ -137,20 +142,6 @@ std::string source_of(const Plant& plant, TagId tag) {
                        to_string(access.url));
 }
 
-/// Once the clock has been set, it shows for how long the daemon was down.
-void Engine::State::make_up_downtime(TagId tag) {
-    Tag& state = tags[tag];
-    const auto [saved, restored] = *state.downtime;
-    const Duration downtime = elapsed_between(saved, stamp(restored));
-    if (downtime == 0s) return;
-    state.downtime = {};
-    if (state.total->since) state.total.edit().missed += downtime;
-    if (state.alarms->blocked_until.value_or(never) != never) *state.alarms.edit().blocked_until -= downtime;
-    if (state.pipeline.counter && state.pipeline.counter->accepted.at <= restored.steady) {
-        state.pipeline.counter.edit().accepted.at -= downtime;
-    }
-}
-
 bool Engine::saves_time(TagId tag) const {
     const State::Tag& state = state_->tags[tag];
     const auto& counter = state_->rules(tag).counter;
@@ -194,6 +185,7 @@ std::string Engine::save(TagId tag, Moment now) const {
     if (saves_time(tag)) {
         saved.text("saved", to_string(now.wall));
         if (is_clock_unset()) saved.json("clock_unset", "true");
+        if (now.wall < state_->clock.reached) saved.text("behind", to_string(state_->clock.reached));
     }
     if (state.unacked_value) saved.json("unacked_value", "true");
     saved.close();
@@ -209,7 +201,12 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
     const auto lose = [&lost](const std::string& what) { lost += (lost.empty() ? "" : "; ") + what; };
 
     const SavedTimes times(*json, now);
-    if (times.open_downtime()) state.downtime.edit() = *times.open_downtime();
+    if (const auto& open = times.open_downtime(); open && !state_->is_of_this_run(open->saved, now)) {
+        state.downtime.edit() = *open;
+    }
+    if (const auto behind = parse_time(json->text("behind"))) {
+        state_->clock.reached = std::max(state_->clock.reached, *behind);
+    }
 
     const auto sum = as_double((*json)["total"]);
     // A total that a reload has carried over is newer than its text.

@@ -29,16 +29,19 @@ struct Standstill {
     bool frozen = false;  ///< it stays so until the value changes, whatever becomes of `frozen_after`
 };
 
-/// A tag's state was restored while the clock was behind, so it is not known yet how long the daemon was down.
+/// For how long the daemon was down before it restored a tag's state. Only the wall clock tells, which may yet be set.
 struct OpenDowntime {
     WallTime saved;
+    WallTime behind;  ///< a clock that has reached this time was set after the state was saved
     Moment restored;
+    Duration counted{};  ///< what the tag's state allows for
 };
 
 struct WallClock {
     Moment seen;                    ///< at the last `settle`
     std::optional<Moment> stepped;  ///< when it was last found to have been set
     WallTime last_run = WallTime::min();
+    WallTime reached = WallTime::min();  ///< the latest time of any earlier run, which may have been wrong
     bool unset = false;
 };
 
@@ -156,9 +159,8 @@ struct Engine::State {
     // clock.cpp
     void follow_clock(Moment now);
     WallTime stamp(Moment moment) const;
-
-    // saved.cpp
-    void make_up_downtime(TagId tag);
+    void correct_downtime(TagId tag, std::chrono::milliseconds step, Instant now);
+    bool is_of_this_run(WallTime time, Moment now) const;
 
     // settle.cpp
     void touch(TagId tag);

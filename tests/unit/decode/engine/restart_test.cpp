@@ -217,6 +217,86 @@ TEST_CASE("once the clock is set, a total and a counter allow for the time that 
     CHECK(after_an_hour_down("counter.max_rate = 1", 0) == Sample{std::int64_t{3000}, Code::good});
 }
 
+TEST_CASE("a step soon after the start corrects the downtime, and a later one does not") {
+    for (const auto& [delay, downtime] : {std::pair(1min, 601min), {2880min, 1min}}) {
+        const auto run_after = [delay = delay](const std::string& tags, TagId tag) {
+            Run first(tags);
+            first.command(Verb::block, std::string("50h"));
+            first.read(1, tag);
+            auto second = std::make_unique<Run>(tags, "", 1min);
+            second->follow(first);
+            second->read(1, tag);
+            second->pause(delay);
+            second->set_clock(10h);
+            return second;
+        };
+        CHECK(run_after(sum_of_flow, 1)->read(1, 1).sample.missed == downtime);
+        const auto blocked = run_after("", 0);
+        blocked->pause(50h - downtime - delay - 1s);
+        CHECK(blocked->settle().sample.flags.has(Flag::alarm_blocked));
+        blocked->pause(1s);
+        CHECK_FALSE(blocked->settle().sample.flags.has(Flag::alarm_blocked));
+    }
+}
+
+TEST_CASE("a counter's rise is plausible once a clock that resumed at the last stop is set") {
+    Run first("counter.max_rate = 1");
+    first.read(1000);
+    Run second("counter.max_rate = 1", {}, 1s);
+    second.follow(first);
+    CHECK(second.read(5000).sample.code == Code::last_usable);
+    second.set_clock(10h);
+    CHECK(second.read(5000).sample.code == Code::good);
+}
+
+TEST_CASE("a clock that was ahead at the start leaves no downtime behind once it is set") {
+    const std::chrono::milliseconds year = std::chrono::years(1);
+    const auto corrected = [year](const std::string& tags, TagId tag, bool is_read_first, std::int64_t raw) {
+        Run first(tags);
+        first.read(1, tag);
+        Run second(tags, {}, year + 5s);
+        second.follow(first);
+        if (is_read_first) second.read(1, tag);
+        second.set_clock(-year);
+        return second.read(raw, tag).sample;
+    };
+    CHECK(corrected(sum_of_flow, 1, true, 1).missed == 5s);
+    CHECK(corrected(sum_of_flow, 1, false, 1).missed == 5s);
+    CHECK(corrected("counter.max_rate = 1", 0, false, 9000).code == Code::last_usable);
+}
+
+TEST_CASE("however often a run with the clock behind is restarted, the step to the right time is no downtime") {
+    const auto after_three_runs = [](const std::string& tags, TagId tag, std::int64_t raw, Duration last_start,
+                                     std::chrono::milliseconds step) {
+        Run first(tags);
+        first.read(1, tag);
+        Run second(tags, {}, -336h);
+        second.follow(first);
+        Run third(tags, {}, -336h);
+        third.follow(second);
+        Run fourth(tags, {}, last_start);
+        fourth.follow(third);
+        fourth.set_clock(step);
+        return fourth.read(raw, tag).sample;
+    };
+    CHECK(after_three_runs(sum_of_flow, 1, 1, 1h, 0h).missed == 0s);
+    CHECK(after_three_runs("counter.max_rate = 1", 0, 60000, 1h, 0h).code == Code::last_usable);
+    // It may be the first run's clock that was wrong, so two runs that agree measure the time between them.
+    CHECK(after_three_runs(sum_of_flow, 1, 1, -335h, 0h).missed == 1h);
+    CHECK(after_three_runs(sum_of_flow, 1, 1, -335h, 340h).missed == 1h);
+}
+
+TEST_CASE("a reload is no downtime, even if the clock is set after it") {
+    Run run(sum_of_flow);
+    run.read(1, 1);
+    run.pause(1s);
+    const std::string saved = run.engine.save(0, run.now);
+    run.engine.reload(plant_of("{ name = 'x', total.of = 'flow' }, { name = 'flow', address = 'hr:0' }"), run.now);
+    run.engine.restore(0, saved, run.now);
+    run.set_clock(10h);
+    CHECK(run.read(1, 1).sample.missed == 0s);
+}
+
 TEST_CASE("a step of the clock sends the current samples again, with the corrected times of their readings") {
     Run run("");
     const Published before = run.read(7);
