@@ -577,6 +577,18 @@ TEST_CASE("a write that is promptly confirmed or refused costs its tag no uncert
     }
 }
 
+TEST_CASE("a prompt write costs another tag at its bits no uncertain sample, and a total of that tag no time") {
+    OutputScript script;
+    script.output(0);
+    script.tags += "{ name = 'same', address = 'hr:0' }, { name = 'sum', total.of = 'same' }";
+    script.start();
+    script.run_until(500ms);
+    script.set("d/t0", "9");
+    script.run_until(3s);
+    CHECK(script.samples("same") == "@0.0 77; @0.5 9");
+    CHECK(script.world.engine().published(2).sample.missed == 0s);
+}
+
 TEST_CASE("a set is held to the limits and the guard of an output at its bits in another device table") {
     OutputScript script;
     script.output(0);
