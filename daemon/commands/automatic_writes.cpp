@@ -287,14 +287,27 @@ void AutomaticWrites::submit(Output& output, const Value& value, Purpose purpose
                              const std::function<void(Output&, const WriteOutcome&)>& ended) {
     ++output.own_under_way;
     output.last_written = steady_now();
-    const auto done = [this, weak = output.weak_from_this(), ended](const WriteOutcome& outcome) {
+    const auto done = [this, weak = output.weak_from_this(), purpose, ended](const WriteOutcome& outcome) {
         const auto same = weak.lock();
         if (!same) return;
         --same->own_under_way;
+        if (purpose != Purpose::failsafe && is_barred_as_before(*same, outcome))
+            same->last_error = outcome.result.error;
         ended(*same, outcome);
         wake(*same, steady_now());
     };
     if (const auto refused = writer_.submit(output.tag, value, purpose, done)) done({*refused});
+}
+
+/// What keeps one write from a device, such as a guard, keeps them all, and is worth one line of the log.
+bool AutomaticWrites::is_barred_as_before(const Output& output, const WriteOutcome& outcome) {
+    const std::string device = output.name.substr(0, output.name.find('/'));
+    const std::string& error = outcome.result.error;
+    if (outcome.reply.fault == modbus::Fault::unreachable && error.starts_with("not written: ")) {
+        return std::exchange(bars_[device], error) == error;
+    }
+    bars_.erase(device);
+    return false;
 }
 
 void AutomaticWrites::audit_own(Output& output, const Value& value, std::string source, const WriteOutcome& outcome) {

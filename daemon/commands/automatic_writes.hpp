@@ -75,13 +75,15 @@ private:
     /// `ended` must not use the output's id, since a reload ends writes before it renumbers the outputs.
     void submit(Output& output, const Value& value, Purpose purpose,
                 const std::function<void(Output&, const WriteOutcome&)>& ended);
+    bool is_barred_as_before(const Output& output, const WriteOutcome& outcome);
     static void audit_own(Output& output, const Value& value, std::string source, const WriteOutcome& outcome);
 
     Loop& loop_;
     const Engine& engine_;
     Writer& writer_;
     Outputs outputs_;
-    Outputs on_connect_pending_;  ///< those whose device has yet to confirm that value
+    Outputs on_connect_pending_;               ///< those whose device has yet to confirm that value
+    std::map<std::string, std::string> bars_;  ///< by the device's name: why the last write did not go out
 };
 
 }  // namespace pollgate

@@ -120,6 +120,8 @@ void Engine::device_uses_backup(DeviceId device, bool backup, Moment /*now*/) {
     if (status(device).backup == backup) return;
     state_->report(device);
     state_->devices[device].status.backup = backup;
+    const DeviceSpec& spec = plant().devices[device];
+    for (TagId tag = spec.first_tag; tag < spec.end_tag; ++tag) state_->tags[tag].has_own_code = false;
 }
 
 }  // namespace pollgate

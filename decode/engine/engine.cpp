@@ -37,6 +37,7 @@ void Engine::write_started(TagId tag) {
 void Engine::write_ended(TagId tag, Outcome outcome) {
     state_->tags[tag].transient = false;
     if (outcome != Outcome::rejected) state_->tags[tag].write_failed = outcome == Outcome::failed;
+    if (outcome == Outcome::ok) state_->tags[tag].has_own_code = true;
     state_->touch(tag);
 }
 
@@ -55,6 +56,10 @@ bool Engine::is_input(TagId tag) const { return !state_->dependencies[tag]->depe
 
 bool Engine::has_current_reading(TagId tag) const {
     return state_->evidence[tag].has_reading() && !state_->tags[tag].pipeline.disconnected;
+}
+
+bool Engine::holds_secret(TagId tag) const {
+    return published(tag).sample.code == Code::waiting && has_secret(state_->rules(tag)) && last_read(tag).has_value();
 }
 
 std::optional<WallTime> Engine::last_read(TagId tag) const {

@@ -124,6 +124,8 @@ public:
     bool is_input(TagId tag) const;
     /// Whether its last reading is still valid: nothing has outdated it, and it is not too old.
     bool has_current_reading(TagId tag) const;
+    /// Whether it is `waiting` only because its reading is, or may be, a value of `write.on_connect`. That is no fault.
+    bool holds_secret(TagId tag) const;
     /// When its sample last differed from the one before. A heartbeat does not count.
     WallTime last_changed(TagId tag) const;
     /// Why the tag shows the quality that it does, in plain words. Empty when it is plainly good.

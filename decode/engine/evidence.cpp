@@ -114,6 +114,15 @@ void Engine::State::run_age_timers(Instant now) {
     }
 }
 
+/// Until the device has taken the value of `write.on_connect`, any reading may be an earlier value of that key.
+bool Engine::State::hides(TagId tag, const Reading& reading) {
+    if (!is_secret(reading.raw, rules(tag), reading.scale_factor)) {
+        return !tags[tag].has_own_code && !is_write_only(rules(tag));
+    }
+    tags[tag].has_own_code = true;
+    return true;
+}
+
 bool Engine::read(TagId tag, Reading reading, const ReadTime& when) {
     State& s = *state_;
     Evidence& known = s.evidence[tag];
@@ -130,7 +139,7 @@ bool Engine::read(TagId tag, Reading reading, const ReadTime& when) {
     known.state = ReadingState::latest;
     s.latest_reply = when.arrived;
     // The value of `write.on_connect` stops here, so nothing that the engine keeps or gives out can hold it.
-    if (has_secret(s.rules(tag)) && is_secret(reading.raw, s.rules(tag), reading.scale_factor)) {
+    if (has_secret(s.rules(tag)) && s.hides(tag, reading)) {
         s.fail(tag, Code::waiting, Cause::none);
         state.pipeline.reading = {};
         known.arrived = when.arrived;

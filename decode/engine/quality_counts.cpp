@@ -13,6 +13,7 @@ QualityCounts count_qualities(const Engine& engine) {
     for (TagId tag = 0; tag < plant.tags.size(); ++tag) {
         const Sample& sample = engine.published(tag).sample;
         ++counts.tags.at(static_cast<std::size_t>(quality_of(sample.code)));
+        if (engine.holds_secret(tag)) ++counts.secrets;
         if (sample.alarm && sample.alarm->active) ++counts.alarms_active;
         if (sample.alarm && !sample.alarm->acked) ++counts.alarms_unacknowledged;
     }
@@ -21,7 +22,7 @@ QualityCounts count_qualities(const Engine& engine) {
 
 std::string to_string(const QualityCounts& counts) {
     auto text = fmt::format("{} of {} online, {} bad", counts.devices_online, counted(counts.devices, "device"),
-                            counted(counts.of(Quality::bad), "tag"));
+                            counted(counts.of(Quality::bad) - counts.secrets, "tag"));
     const std::size_t uncertain = counts.of(Quality::uncertain);
     return uncertain == 0 ? text : fmt::format("{}, {} uncertain", text, uncertain);
 }

@@ -9,6 +9,7 @@ struct QualityCounts {
     std::size_t devices = 0;
     std::size_t devices_online = 0;
     std::array<std::size_t, spellings(Quality{}).size()> tags{};  ///< by `Quality`
+    std::size_t secrets = 0;  ///< those of the bad tags that only hide a value of `write.on_connect`
     std::size_t alarms_active = 0;
     std::size_t alarms_unacknowledged = 0;
 

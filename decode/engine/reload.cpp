@@ -12,6 +12,14 @@ bool same_device(const DeviceSpec& a, const DeviceSpec& b) {
 
 bool same_tag(const TagSpec& a, const TagSpec& b) { return a.address == b.address && *a.rules == *b.rules; }
 
+/// Whether both tags write the same `on_connect` to the same place. If not, it is written anew.
+bool same_code(const Plant& plant, TagId tag, const Plant& old_plant, TagId old_id) {
+    const TagSpec& a = plant.tags[tag];
+    const TagSpec& b = old_plant.tags[old_id];
+    return has_secret(*a.rules) && has_secret(*b.rules) && a.rules->write->on_connect == b.rules->write->on_connect &&
+           write_address(a) == write_address(b) && same_device(plant.devices[a.device], old_plant.devices[b.device]);
+}
+
 Reload match(const Directory& before, const Directory& after) {
     const Plant& old_plant = before.plant();
     Reload map;
@@ -44,6 +52,7 @@ void Engine::State::inherit_tag(TagId tag, State& old_state, TagId old_id, bool 
         // So that the first new sample says what became of the alarm.
         tags[tag].published.sample.alarm = old.published.sample.alarm;
         tags[tag].downtime = std::move(old.downtime);
+        tags[tag].has_own_code = old.has_own_code && same_code(*plant, tag, *old_state.plant, old_id);
         if (rules(tag).total && old_state.rules(old_id).total) {
             add_up(old.total.edit(), *old_state.rules(old_id).total, now);
             tags[tag].total = std::move(old.total);

@@ -51,7 +51,8 @@ std::string source_of(const Plant& plant, TagId tag);
 struct Engine::State {
     struct Tag : TagState {
         Updates updates;
-        Instant due = never;  ///< its entry in `tag_timers`, which may be earlier than needed
+        bool has_own_code = false;  ///< its device has taken this `write.on_connect`, so it holds no earlier one
+        Instant due = never;        ///< its entry in `tag_timers`, which may be earlier than needed
         WallTime changed;
         Lazy<TagTimes> times;
         Lazy<Standstill> standstill;
@@ -119,6 +120,7 @@ struct Engine::State {
     void watch_standstill(TagId tag, const Value& raw, Instant now);
     void apply_evidence(TagId tag, Instant now);
     void hold_below(TagId tag, Code code, Cause cause);
+    bool hides(TagId tag, const Reading& reading);
     bool mark_outdated(TagId tag, std::string cause, Instant now);
     void check_ages_by(DeviceId device, Instant when);
     void run_age_timers(Instant now);

@@ -11,7 +11,7 @@ namespace pollgate::history {
 inline bool is_as_good_as_it_gets(const Engine& engine, TagId tag) {
     const Code code = engine.published(tag).sample.code;
     const Rules& rules = *engine.plant().tags[tag].rules;
-    if (code == Code::waiting) return has_secret(rules) && engine.last_read(tag).has_value();
+    if (code == Code::waiting) return engine.holds_secret(tag);
     return quality_of(code) >= (is_write_only(rules) ? Quality::uncertain : Quality::good);
 }
 

@@ -144,7 +144,8 @@ bool ChangeLog::log_device_wide_change(std::span<const TagChange> changes, Insta
     const auto alike = [&](const TagChange& change) {
         const Sample& sample = engine_.published(change.tag).sample;
         return !change.with_device && change.code_before != to && sample.code == to &&
-               logged_[change.tag].code == from && sample.alarm == change.alarm_before && sample.limit == Limit::none;
+               !engine_.holds_secret(change.tag) && logged_[change.tag].code == from &&
+               sample.alarm == change.alarm_before && sample.limit == Limit::none;
     };
     const bool whole = !is_about_age(changes.front()) && changes.size() == device.end_tag - device.first_tag;
     if (from == to || !whole || !std::ranges::all_of(changes, alike)) return false;
@@ -211,7 +212,9 @@ void ChangeLog::tag_changed(const TagChange& change, Instant now) {
     const DeviceState device = engine_.status(engine_.plant().tags[change.tag].device).state;
     const bool with_device = change.with_device || (device != DeviceState::online && engine_.is_too_old(change.tag));
     if (with_device) logged_[change.tag].too_old = false;
-    const bool moved = !with_device && (sample.code != change.code_before || sample.limit != change.limit_before);
+    const bool is_only_hidden = logged_[change.tag].code == Code::good && engine_.holds_secret(change.tag);
+    const bool moved =
+        !with_device && !is_only_hidden && (sample.code != change.code_before || sample.limit != change.limit_before);
     const bool alarmed = sample.alarm != change.alarm_before;
     if (!moved && !alarmed) return;
     Logged before = logged_[change.tag];

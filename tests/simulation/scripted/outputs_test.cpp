@@ -3,6 +3,7 @@
 
 #include <doctest/doctest.h>
 
+#include "decode/engine/quality_counts.hpp"
 #include "tests/simulation/scripted/script.hpp"
 
 namespace pollgate::simulation {
@@ -558,7 +559,7 @@ TEST_CASE("while the reply to a write is missing, no tag at its bits is good, wh
         script.run_until(50ms);
         if (keys.empty()) script.set("d/t0", "9");
         CHECK(script.writes(290ms) == "@0.0 0=9");
-        CHECK(script.code(0) == Code::last_usable);
+        CHECK(script.code(0) == (keys.starts_with("write") ? Code::waiting : Code::last_usable));
         CHECK(script.code(1) == Code::good);
         CHECK(script.code(2) == Code::last_usable);
     }
@@ -639,6 +640,28 @@ TEST_CASE("a tag shows any value but that of on_connect, and no message quotes t
         CHECK_FALSE(holds(results + script.samples("t0"), "432"));
         CHECK(warnings_with("432") == 0);
     }
+}
+
+TEST_CASE("a tag that holds the value of on_connect is no trouble in the log or in the summary") {
+    OutputScript script;
+    script.output(0, "write.on_connect = 4321");
+    script.start();
+    script.run_until(1500ms);
+    script.set("d/t0", "7");
+    script.run_until(2500ms);
+    script.set("d/t0", "4321");
+    script.run_until(3500ms);
+    CHECK(warnings_with("d/t0") == 0);
+    CHECK(to_string(count_qualities(script.world.engine())) == "1 of 1 device online, 0 tags bad");
+}
+
+TEST_CASE("a closed guard costs one warning for all the values for connecting that it holds back") {
+    OutputScript script;
+    script.add(20, 1, "guard = true, invalid = [1]");
+    for (std::uint16_t address = 0; address < 5; ++address) script.output(address, "write.on_connect = 9");
+    script.start();
+    script.run_until(5s);
+    CHECK(warnings_with("command from on_connect") == 1);
 }
 
 TEST_CASE("a read-back that differs does not quote the value of on_connect") {

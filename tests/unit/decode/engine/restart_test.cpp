@@ -327,6 +327,25 @@ TEST_CASE("samples have clock_unset until the time of the last run is reached, b
     }
 }
 
+TEST_CASE("a tag hides an earlier value of on_connect until its device has taken the present one") {
+    Run run("writable = true, write.on_connect = 2");
+    const auto shows = [&run](std::int64_t raw) { return run.read(raw).sample.value == Value{raw}; };
+    CHECK_FALSE(shows(1));
+    run.engine.write_ended(0, Outcome::failed);
+    CHECK_FALSE(shows(1));
+    run.engine.write_ended(0, Outcome::ok);
+    CHECK(shows(0));
+
+    run.engine.reload(plant_of("writable = true, write.on_connect = 2, unit = 'V'"), run.now);
+    CHECK(shows(0));
+    run.engine.reload(plant_of("writable = true, write.on_connect = 3"), run.now);
+    CHECK_FALSE(shows(2));
+    CHECK_FALSE(shows(3));
+    CHECK(shows(0));
+    run.engine.device_uses_backup(0, true, run.now);
+    CHECK_FALSE(shows(2));
+}
+
 TEST_CASE("a good value keeps the time of its reading, and a fault has the time at which it is found") {
     Run run("writable = true");
     const WallTime read_at = run.read(7).time;
