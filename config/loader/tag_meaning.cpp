@@ -94,8 +94,11 @@ void read_meaning(const Field& table, Rules& rules) {
 
 void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules) {
     if (shows_raw_value(tag, rules)) refuse_impossible_states(table["states"], rules);
-    if (!is_null(rules.expected) || (rules.valid.min && rules.valid.min == rules.valid.max)) {
+    const auto is_one_value = [](const Interval& range) { return range.min && range.min == range.max; };
+    if (!is_null(rules.expected) || is_one_value(rules.valid)) {
         table["frozen_after"].forbid("would always fire, since valid allows only one value; remove one of the two");
+    } else if (rules.bounds && is_one_value(rules.bounds->range)) {
+        table["frozen_after"].forbid("would always fire, since bounds allows only one value; remove one of the two");
     }
     if (rules.frozen_after == 0s || rules.frozen_after > tag.poll) return;
     table["frozen_after"].place().error(

@@ -152,9 +152,11 @@ TEST_CASE("a frozen_after that ends before the next poll is an error") {
 }
 
 TEST_CASE("a frozen_after on a value that may not change is an error") {
-    check_each({{"frozen_after = '1m', valid.equals = 3", "frozen_after would always fire"},
-                {"frozen_after = '1m', valid = { min = 3, max = 3 }", "frozen_after would always fire"}},
-               error_of_register);
+    check_each(
+        {{"frozen_after = '1m', valid.equals = 3", "frozen_after would always fire"},
+         {"frozen_after = '1m', valid = { min = 3, max = 3 }", "frozen_after would always fire"},
+         {"frozen_after = '1m', bounds = { min = 1, max = 1, action = 'drop' }", "since bounds allows only one"}},
+        error_of_register);
 }
 
 TEST_CASE("a state whose code the tag cannot read is an error") {
