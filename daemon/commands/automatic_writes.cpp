@@ -10,13 +10,6 @@
 namespace pollgate {
 namespace {
 
-/// Whether a value is written to the same registers, with the same contents, for both tags.
-bool is_same_output(const TagSpec& a, const TagSpec& b) {
-    return write_address(a) == write_address(b) && a.rules->encoding == b.rules->encoding &&
-           a.rules->linear == b.rules->linear && a.rules->invert == b.rules->invert &&
-           a.rules->scale_factor == b.rules->scale_factor && a.rules->time_unit == b.rules->time_unit;
-}
-
 bool is_same_failsafe(const std::optional<Failsafe>& a, const std::optional<Failsafe>& b) {
     return a && b && a->action == b->action && a->value == b->value;
 }

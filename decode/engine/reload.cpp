@@ -17,7 +17,7 @@ bool same_code(const Plant& plant, TagId tag, const Plant& old_plant, TagId old_
     const TagSpec& a = plant.tags[tag];
     const TagSpec& b = old_plant.tags[old_id];
     return has_secret(*a.rules) && has_secret(*b.rules) && a.rules->write->on_connect == b.rules->write->on_connect &&
-           write_address(a) == write_address(b) && same_device(plant.devices[a.device], old_plant.devices[b.device]);
+           is_same_output(a, b) && same_device(plant.devices[a.device], old_plant.devices[b.device]);
 }
 
 Reload match(const Directory& before, const Directory& after) {

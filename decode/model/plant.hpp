@@ -129,6 +129,13 @@ inline const Address& write_address(const TagSpec& tag) {
     return tag.rules->write->address ? *tag.rules->write->address : *tag.address;
 }
 
+/// Whether a value is written to the same registers, with the same contents, for both tags.
+inline bool is_same_output(const TagSpec& a, const TagSpec& b) {
+    return write_address(a) == write_address(b) && a.rules->encoding == b.rules->encoding &&
+           a.rules->linear == b.rules->linear && a.rules->invert == b.rules->invert &&
+           a.rules->scale_factor == b.rules->scale_factor && a.rules->time_unit == b.rules->time_unit;
+}
+
 struct Plant {
     std::vector<DeviceSpec> devices;
     std::vector<TagSpec> tags;
