@@ -29,7 +29,10 @@ std::string reading_cause(const PipelineState& pipeline, const Rules& rules, con
     switch (pipeline.current.cause) {
         case Cause::none:
             if (!pipeline.waiting()) return "";
-            if (has_secret(rules)) return "it has no value but that of write.on_connect, which is never shown";
+            if (has_secret(rules)) {
+                return "it has no value but that of write.on_connect, which is never shown, or that is yet to be "
+                       "written";
+            }
             return is_write_only(rules) ? "it is write-only, and has not been written yet" : "not read yet";
         case Cause::write_only: return "it is write-only, and shows the last value written";
         case Cause::not_a_number:

@@ -192,8 +192,8 @@ TEST_CASE("a write outdates each tag that shows its bits, in any device table, a
     script.run_until(500ms);
     script.set("d/low", "1");
     script.run_until(2s);
-    CHECK(script.samples("word") == "@0.0 256; @0.5 256 last_usable; @0.5 257");
-    CHECK(script.samples("bit0") == "@0.0 false; @0.5 false last_usable; @0.5 true");
+    CHECK(script.samples("word") == "@0.0 256; @0.5 257");
+    CHECK(script.samples("bit0") == "@0.0 false; @0.5 true");
     CHECK(script.samples("high") == "@0.0 1");
     CHECK(script.samples("bit8") == "@0.0 true");
 
@@ -661,7 +661,7 @@ TEST_CASE("a closed guard costs one warning for all the values for connecting th
     for (std::uint16_t address = 0; address < 5; ++address) script.output(address, "write.on_connect = 9");
     script.start();
     script.run_until(5s);
-    CHECK(warnings_with("command from on_connect") == 1);
+    CHECK(warnings_with("not written: the guard d/t20 is bad sensor_failure") == 1);
 }
 
 TEST_CASE("a read-back that differs does not quote the value of on_connect") {

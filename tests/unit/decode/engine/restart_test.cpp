@@ -65,7 +65,7 @@ TEST_CASE("through a pause, a total counts only as long as its reading was valid
 TEST_CASE("a total that runs on bad readings does not run on an old one") {
     Run run(
         "{ name = 'x', total = { of = 'flow', per = '1s', on_fault = 'run' } }, { name = 'flow', address = 'hr:0' }",
-        "max_age = '5s', hard_error_after = '1h'");
+        "max_age = '5s'\nhard_error_after = '1h'");
     run.read(10, 1);
     run.pause(6s);
     run.settle();
