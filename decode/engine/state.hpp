@@ -29,16 +29,19 @@ struct Standstill {
     bool frozen = false;  ///< it stays so until the value changes, whatever becomes of `frozen_after`
 };
 
-/// A tag's state was restored while the clock was behind, so it is not known yet how long the daemon was down.
+/// For how long the daemon was down before it restored a tag's state. Only the wall clock tells, which may yet be set.
 struct OpenDowntime {
     WallTime saved;
+    WallTime behind;  ///< a clock that has reached this time was set after the state was saved
     Moment restored;
+    Duration counted{};  ///< what the tag's state allows for
 };
 
 struct WallClock {
     Moment seen;                    ///< at the last `settle`
     std::optional<Moment> stepped;  ///< when it was last found to have been set
     WallTime last_run = WallTime::min();
+    WallTime reached = WallTime::min();  ///< the latest time of any earlier run, which may have been wrong
     bool unset = false;
 };
 
@@ -48,7 +51,8 @@ std::string source_of(const Plant& plant, TagId tag);
 struct Engine::State {
     struct Tag : TagState {
         Updates updates;
-        Instant due = never;  ///< its entry in `tag_timers`, which may be earlier than needed
+        bool has_own_code = false;  ///< its device has taken this `write.on_connect`, so it holds no earlier one
+        Instant due = never;        ///< its entry in `tag_timers`, which may be earlier than needed
         WallTime changed;
         Lazy<TagTimes> times;
         Lazy<Standstill> standstill;
@@ -116,6 +120,7 @@ struct Engine::State {
     void watch_standstill(TagId tag, const Value& raw, Instant now);
     void apply_evidence(TagId tag, Instant now);
     void hold_below(TagId tag, Code code, Cause cause);
+    bool hides(TagId tag, const Reading& reading);
     bool mark_outdated(TagId tag, std::string cause, Instant now);
     void check_ages_by(DeviceId device, Instant when);
     void run_age_timers(Instant now);
@@ -156,9 +161,10 @@ struct Engine::State {
     // clock.cpp
     void follow_clock(Moment now);
     WallTime stamp(Moment moment) const;
+    void correct_downtime(TagId tag, std::chrono::milliseconds step, Instant now);
+    bool is_of_this_run(WallTime time, Moment now) const;
 
     // saved.cpp
-    void make_up_downtime(TagId tag);
     void restore_frozen(TagId tag, const std::string& raw, Instant now);
 
     // settle.cpp

@@ -3,6 +3,7 @@
 
 #include <doctest/doctest.h>
 
+#include "decode/engine/quality_counts.hpp"
 #include "tests/simulation/scripted/script.hpp"
 
 namespace pollgate::simulation {
@@ -191,8 +192,8 @@ TEST_CASE("a write outdates each tag that shows its bits, in any device table, a
     script.run_until(500ms);
     script.set("d/low", "1");
     script.run_until(2s);
-    CHECK(script.samples("word") == "@0.0 256; @0.5 256 last_usable; @0.5 257");
-    CHECK(script.samples("bit0") == "@0.0 false; @0.5 false last_usable; @0.5 true");
+    CHECK(script.samples("word") == "@0.0 256; @0.5 257");
+    CHECK(script.samples("bit0") == "@0.0 false; @0.5 true");
     CHECK(script.samples("high") == "@0.0 1");
     CHECK(script.samples("bit8") == "@0.0 true");
 
@@ -558,7 +559,7 @@ TEST_CASE("while the reply to a write is missing, no tag at its bits is good, wh
         script.run_until(50ms);
         if (keys.empty()) script.set("d/t0", "9");
         CHECK(script.writes(290ms) == "@0.0 0=9");
-        CHECK(script.code(0) == Code::last_usable);
+        CHECK(script.code(0) == (keys.starts_with("write") ? Code::waiting : Code::last_usable));
         CHECK(script.code(1) == Code::good);
         CHECK(script.code(2) == Code::last_usable);
     }
@@ -575,6 +576,18 @@ TEST_CASE("a write that is promptly confirmed or refused costs its tag no uncert
         script.run_until(5s);
         CHECK(script.samples("t0") == fmt::format("@0.0 77; @0.5 77; @0.5 {}", refused_until == 0s ? 9 : 77));
     }
+}
+
+TEST_CASE("a prompt write costs another tag at its bits no uncertain sample, and a total of that tag no time") {
+    OutputScript script;
+    script.output(0);
+    script.tags += "{ name = 'same', address = 'hr:0' }, { name = 'sum', total.of = 'same' }";
+    script.start();
+    script.run_until(500ms);
+    script.set("d/t0", "9");
+    script.run_until(3s);
+    CHECK(script.samples("same") == "@0.0 77; @0.5 9");
+    CHECK(script.world.engine().published(2).sample.missed == 0s);
 }
 
 TEST_CASE("a set is held to the limits and the guard of an output at its bits in another device table") {
@@ -627,6 +640,28 @@ TEST_CASE("a tag shows any value but that of on_connect, and no message quotes t
         CHECK_FALSE(holds(results + script.samples("t0"), "432"));
         CHECK(warnings_with("432") == 0);
     }
+}
+
+TEST_CASE("a tag that holds the value of on_connect is no trouble in the log or in the summary") {
+    OutputScript script;
+    script.output(0, "write.on_connect = 4321");
+    script.start();
+    script.run_until(1500ms);
+    script.set("d/t0", "7");
+    script.run_until(2500ms);
+    script.set("d/t0", "4321");
+    script.run_until(3500ms);
+    CHECK(warnings_with("d/t0") == 0);
+    CHECK(to_string(count_qualities(script.world.engine())) == "1 of 1 device online, 0 tags bad");
+}
+
+TEST_CASE("a closed guard costs one warning for all the values for connecting that it holds back") {
+    OutputScript script;
+    script.add(20, 1, "guard = true, invalid = [1]");
+    for (std::uint16_t address = 0; address < 5; ++address) script.output(address, "write.on_connect = 9");
+    script.start();
+    script.run_until(5s);
+    CHECK(warnings_with("not written: the guard d/t20 is bad sensor_failure") == 1);
 }
 
 TEST_CASE("a read-back that differs does not quote the value of on_connect") {
