@@ -60,13 +60,8 @@ void WriteSite::ended(const WriteFootprint& footprint, const modbus::Reply& repl
     for (const TagId tag : map.tags(footprint)) {
         if (tag == own) continue;
         const TagSpec& spec = engine.plant().tags[tag];
+        if (may_be_carried_out(reply)) engine.outdate(tag, unread_since_write, reply.arrived.steady);
         if (is_read(spec)) to_read[spec.device].push_back(tag);
-        if (!may_be_carried_out(reply)) continue;
-        if (is_read(spec)) {
-            engine.outdate_by_write(tag, reply.arrived.steady);
-        } else {
-            engine.outdate(tag, unread_since_write, reply.arrived.steady);
-        }
     }
     for (const auto& [device, tags] : to_read) poller.note_write(device, tags);
 }

@@ -192,8 +192,8 @@ TEST_CASE("a write outdates each tag that shows its bits, in any device table, a
     script.run_until(500ms);
     script.set("d/low", "1");
     script.run_until(2s);
-    CHECK(script.samples("word") == "@0.0 256; @0.5 257");
-    CHECK(script.samples("bit0") == "@0.0 false; @0.5 true");
+    CHECK(script.samples("word") == "@0.0 256; @0.5 256 last_usable; @0.5 257");
+    CHECK(script.samples("bit0") == "@0.0 false; @0.5 false last_usable; @0.5 true");
     CHECK(script.samples("high") == "@0.0 1");
     CHECK(script.samples("bit8") == "@0.0 true");
 
@@ -576,18 +576,6 @@ TEST_CASE("a write that is promptly confirmed or refused costs its tag no uncert
         script.run_until(5s);
         CHECK(script.samples("t0") == fmt::format("@0.0 77; @0.5 77; @0.5 {}", refused_until == 0s ? 9 : 77));
     }
-}
-
-TEST_CASE("a prompt write costs another tag at its bits no uncertain sample, and a total of that tag no time") {
-    OutputScript script;
-    script.output(0);
-    script.tags += "{ name = 'same', address = 'hr:0' }, { name = 'sum', total.of = 'same' }";
-    script.start();
-    script.run_until(500ms);
-    script.set("d/t0", "9");
-    script.run_until(3s);
-    CHECK(script.samples("same") == "@0.0 77; @0.5 9");
-    CHECK(script.world.engine().published(2).sample.missed == 0s);
 }
 
 TEST_CASE("a set is held to the limits and the guard of an output at its bits in another device table") {

@@ -181,7 +181,7 @@ TEST_CASE("a write is sent once whatever comes back, and its tags are read again
         const std::string requests = script.requests();
         CHECK(requests.rfind("w500") == 0);
         const std::string samples = script.samples("t500");
-        if (fault == Injected::lost_reply) CHECK(holds(samples, " 5 last_usable; "));
+        CHECK(samples.find(" 5 last_usable; ") != std::string::npos);
         CHECK(samples.ends_with(" 7"));
     }
 }
