@@ -18,6 +18,18 @@ bool same_tags(const std::vector<TagId>& before, const std::vector<TagId>& after
     });
 }
 
+/// Whether a scan that has kept its tags can keep its requests. A guard's request depends on other scans' tags too.
+bool packs_alike(DeviceId id, DeviceId old_id, const Reload& reload, const Plant& plant) {
+    const DeviceSpec& device = plant.devices[id];
+    bool has_guard = false;
+    bool all_kept = true;
+    for (TagId tag = device.first_tag; tag < device.end_tag; ++tag) {
+        has_guard = has_guard || plant.tags[tag].rules->guard;
+        all_kept = all_kept && reload.tag_kept[tag];
+    }
+    return device.packing == reload.before->devices[old_id].packing && (all_kept || !has_guard);
+}
+
 }  // namespace
 
 PolledDevice::PolledDevice(Site& site, DeviceId id)
@@ -61,20 +73,14 @@ void PolledDevice::outdate_doubted_guards() {
 void PolledDevice::reloaded(DeviceId id, const Reload& reload) {
     const DeviceSpec& spec = plant().devices[id];
     const bool same_access = spec.access == member_.access;
-    bool same_requests = same_access && spec.packing == reload.before->devices[id_].packing;
+    const bool same_requests = same_access && packs_alike(id, id_, reload, plant());
     id_ = id;
     member_.access = spec.access;
     // What the passes have read on a new connection must not be reported without its guards.
     bool changed = guard_reads_.has_value();
-    for (const auto& [period, group] : groups_) {
-        if (changed) cancel(*group);
-    }
+    if (changed) cancel_scans();
     cancel_guard_reads();
     find_guards();
-    // A guard's request spares the tags of other periods.
-    for (TagId tag = spec.first_tag; tag < spec.end_tag && !guards_.empty(); ++tag) {
-        same_requests = same_requests && reload.tag_kept[tag];
-    }
 
     auto old_groups = std::exchange(groups_, {});
     std::map<Duration, Duration> kept_before;
@@ -139,7 +145,7 @@ void PolledDevice::use_client(bool backup) {
 
 void PolledDevice::stop() {
     if (client_ == nullptr) return;
-    for (const auto& [period, group] : groups_) cancel(*group);
+    cancel_scans();
     cancel_guard_reads();
     if (connection_check_) client_->withdraw(*std::exchange(connection_check_, nullptr));
     timer_.cancel();
@@ -167,6 +173,10 @@ void PolledDevice::cancel(ScanGroup& group) {
     group.activity = Activity::idle;
     group.trial_timer.cancel();
     group.scan.end_rests();
+}
+
+void PolledDevice::cancel_scans() {
+    for (const auto& [period, group] : groups_) cancel(*group);
 }
 
 void PolledDevice::keep_period(ScanGroup& group, Duration kept) {

@@ -102,6 +102,7 @@ private:
     std::unique_ptr<ScanGroup> new_group(Duration period, const std::vector<TagId>& tags, modbus::Holes holes);
     void use_client(bool backup);
     void cancel(ScanGroup& group);
+    void cancel_scans();
     void keep_period(ScanGroup& group, Duration kept);
     static Duration period_so_far(const ScanGroup& group, Duration under_way);
     bool waits_for_guard(const ScanGroup& group) const;

@@ -56,7 +56,7 @@ void PolledDevice::failed(Instant started, std::string cause, Duration occupied)
         const Instant latest = now + longest_probe_cycle - std::min(occupied, longest_probe_cycle);
         next_try = std::max(next_try, connection.silence_budget().charge(occupied, now, latest));
     }
-    for (const auto& [period, each] : groups_) cancel(*each);
+    cancel_scans();
     cancel_guard_reads();
     if (access().backup_url) {
         use_client(!on_backup_);

@@ -24,7 +24,9 @@ void Notifier::ready() {
 }
 
 void Notifier::reloading() {
-    sd_notify(0, fmt::format("RELOADING=1\nMONOTONIC_USEC={}", steady_now().time_since_epoch() / 1us).c_str());
+    // systemd compares it with CLOCK_MONOTONIC, which `steady_now` is not.
+    const auto time = std::chrono::steady_clock::now().time_since_epoch();
+    sd_notify(0, fmt::format("RELOADING=1\nMONOTONIC_USEC={}", time / 1us).c_str());
 }
 
 void Notifier::stopping() {

@@ -59,7 +59,9 @@ bool Engine::has_current_reading(TagId tag) const {
 }
 
 bool Engine::holds_secret(TagId tag) const {
-    return published(tag).sample.code == Code::waiting && has_secret(state_->rules(tag)) && last_read(tag).has_value();
+    const State::Tag& state = state_->tags[tag];
+    return state.published.sample.code == Code::waiting && has_secret(state_->rules(tag)) &&
+           last_read(tag).has_value() && (state.has_own_code || !state.write_failed);
 }
 
 std::optional<WallTime> Engine::last_read(TagId tag) const {

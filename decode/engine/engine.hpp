@@ -128,7 +128,8 @@ public:
     bool is_input(TagId tag) const;
     /// Whether its last reading is still valid: nothing has outdated it, and it is not too old.
     bool has_current_reading(TagId tag) const;
-    /// Whether it is `waiting` only because its reading is, or may be, a value of `write.on_connect`. That is no fault.
+    /// Whether it is `waiting` only because its reading is, or may be, a value of `write.on_connect`. That is no fault,
+    /// unless that value could not be written.
     bool holds_secret(TagId tag) const;
     /// When its sample last differed from the one before. A heartbeat does not count.
     WallTime last_changed(TagId tag) const;

@@ -1,9 +1,10 @@
 // The clocks, and tasks that run by them. The simulation links its own version of this file.
+#include <ctime>
 #include <utility>
 
+#include <boost/asio/basic_waitable_timer.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
-#include <boost/asio/steady_timer.hpp>
 
 #include "drivers/io/loop.hpp"
 
@@ -12,16 +13,25 @@ namespace pollgate {
 namespace asio = boost::asio;
 using boost::system::error_code;
 
-Instant steady_now() { return std::chrono::steady_clock::now(); }
+/// Unlike `steady_clock`, it goes on while the machine is suspended, so readings age and totals miss that time.
+Instant steady_now() {
+    timespec reading{};
+    clock_gettime(CLOCK_BOOTTIME, &reading);
+    return Instant(std::chrono::seconds(reading.tv_sec) + Duration(reading.tv_nsec));
+}
 
 Moment now() { return {steady_now(), std::chrono::floor<std::chrono::milliseconds>(std::chrono::system_clock::now())}; }
 
 void Loop::post(Task task) { asio::post(context(), std::move(task)); }
 
 struct Timer::State {
+    struct Clock : std::chrono::steady_clock {
+        static Instant now() { return steady_now(); }
+    };
+
     explicit State(Loop& loop) : timer(loop.context()) {}
 
-    asio::steady_timer timer;
+    asio::basic_waitable_timer<Clock> timer;
     Instant due = never;
     std::uint64_t generation = 0;  ///< Asio cannot cancel a wait that has already completed
     Task task;

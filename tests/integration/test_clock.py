@@ -54,6 +54,19 @@ def test_a_jump_moves_the_stamps_but_no_schedule_delay_or_total(gateway, plc, tm
     assert plc.writes() == []
 
 
+def test_a_suspend_is_time_that_a_total_has_missed(gateway, plc, tmp_path):
+    plc.hr[0] = 1
+    gateway.configure(device(plc.url, {"flow": 'address = "hr:0"', "sum": 'total = { of = "flow", per = "1s" }'},
+                             timeout="10s"))
+    gateway.start(env=jumping(tmp_path / "woken", 3600) | {"JUMP_SUSPENDS": "1"})
+    gateway.sample("plc/sum", code=192)
+    (tmp_path / "woken").touch()
+    after = eventually(lambda: [each for each in gateway.samples("plc/sum") if each.get("missed")])[0]
+    assert after["value"] + after["missed"] == pytest.approx(3600, abs=60) and after["value"] < 100
+    plc.hr[0] = 2
+    gateway.sample("plc/flow", value=2, code=192)
+
+
 @pytest.mark.parametrize("error", [YEAR, -YEAR])
 def test_setting_a_wrong_clock_changes_neither_an_outage_nor_the_watched_time(lone_gateway, plc, tmp_path, error):
     plc.power_off()

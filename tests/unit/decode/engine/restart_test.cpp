@@ -405,8 +405,10 @@ TEST_CASE("a tag hides an earlier value of on_connect until its device has taken
     Run run("writable = true, write.on_connect = 2");
     const auto shows = [&run](std::int64_t raw) { return run.read(raw).sample.value == Value{raw}; };
     CHECK_FALSE(shows(1));
+    CHECK(run.engine.holds_secret(0));
     run.engine.write_ended(0, Outcome::failed);
     CHECK_FALSE(shows(1));
+    CHECK_FALSE(run.engine.holds_secret(0));
     run.engine.write_ended(0, Outcome::ok);
     CHECK(shows(0));
 
