@@ -101,14 +101,13 @@ bool PolledDevice::take_extra(const modbus::ExtraReply& extra) {
     if (client_ == nullptr || member_.failing) return false;
     for (const auto& [period, group] : groups_) {
         if (!group->scan.has_use_for(extra.span)) continue;
-        const bool knows_guards = are_guards_known();
         if (group->is_in_pass() &&
-            (!knows_guards || !group->extras.empty() || group->scan.holds_unreported(extra.span))) {
+            (!group->extras.empty() || group->scan.holds_unreported(extra.span) || !are_guards_known())) {
             if (group->extras.size() == most_waiting) return false;
             group->extras.push_back(extra);
             return true;
         }
-        const bool is_usable = knows_guards && is_online() && site_.engine.guard_state(id_) != GuardState::unread;
+        const bool is_usable = is_online() && are_guards_known() && site_.engine.guard_state(id_) != GuardState::unread;
         if (!is_usable || !group->scan.report_extra(extra.span, extra.reply)) return false;
         site_.settle();
         return true;

@@ -108,7 +108,8 @@ bool PolledDevice::are_guards_known() const {
     const auto doubts = [](const auto& each) {
         return each.second->is_in_pass() && each.second->scan.doubts_a_guard();
     };
-    return !guard_reads_ && guards_read_before(client_->connection().opened_at()).empty() &&
+    const Instant opened = client_->connection().opened_at();
+    return !guard_reads_ && (guards_read_since_ >= opened || guards_read_before(opened).empty()) &&
            std::ranges::none_of(groups_, doubts);
 }
 

@@ -115,6 +115,7 @@ private:
     bool closes(std::size_t guard) const;
     bool is_left_out(std::size_t index) const;
     bool has_unchecked_gap(std::size_t block) const;
+    std::vector<std::size_t> slots_within(const Span& span) const;
     std::vector<std::size_t> slots_in(const Span& span) const;
     Span span_at(const modbus::Place& place) const;
     bool is_read(std::size_t index) const;
@@ -151,11 +152,12 @@ private:
     std::vector<Slot> slots_;          ///< by rising tag id
     std::vector<std::size_t> guards_;  ///< into `slots_`
     std::vector<std::uint16_t> words_;
-    std::vector<std::size_t> postponed_;    ///< the slots that the next pass is to read
-    std::set<std::size_t> wanted_;          ///< the slots to read before their period is over
-    std::set<std::size_t> waiting_inputs_;  ///< the slots that the last `report_extra` postponed
-    std::vector<bool> chosen_;              ///< by slot: what this pass has yet to report; empty if all
-    std::size_t reported_ = 0;              ///< `Batch::next` at the last `report_so_far`
+    std::vector<std::size_t> postponed_;                    ///< the slots that the next pass is to read
+    std::set<std::size_t> wanted_;                          ///< the slots to read before their period is over
+    std::vector<std::vector<std::size_t>> slots_of_block_;  ///< those whose value it holds
+    std::set<std::size_t> waiting_inputs_;                  ///< the slots that the last `report_extra` postponed
+    std::vector<bool> chosen_;                              ///< by slot: what this pass has yet to report; empty if all
+    std::size_t reported_ = 0;                              ///< `Batch::next` at the last `report_so_far`
 
     modbus::Holes holes_;
     PlannedReads reads_;

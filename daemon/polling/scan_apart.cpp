@@ -26,26 +26,34 @@ Span Scan::span_at(const Place& place) const {
     return {block.table, static_cast<std::uint16_t>(block.first + place.offset), place.count};
 }
 
-/// With the guards first.
-std::vector<std::size_t> Scan::slots_in(const Span& span) const {
-    const auto is_inside = [&](const Place& place) {
-        const Span& block = plan().blocks[place.block].span;
-        return span.contains(span_at(place)) && (block.first == span.first || block.contains(span));
-    };
+/// Those that lie wholly in the span.
+std::vector<std::size_t> Scan::slots_within(const Span& span) const {
+    const auto is_inside = [&](const Place& place) { return span.contains(span_at(place)); };
     std::vector<std::size_t> slots;
-    guards_first([&](std::size_t i) {
-        if (std::ranges::all_of(plan().places_of(i), is_inside)) slots.push_back(i);
-    });
+    for (std::size_t block = 0; block < plan().blocks.size(); ++block) {
+        if (!plan().blocks[block].span.overlaps(span)) continue;
+        for (const std::size_t i : slots_of_block_[block]) {
+            if (std::ranges::all_of(plan().places_of(i), is_inside)) slots.push_back(i);
+        }
+    }
+    return slots;
+}
+
+/// Those that a read of the span gives as their own request would, with the guards first.
+std::vector<std::size_t> Scan::slots_in(const Span& span) const {
+    const auto is_read_alike = [&](const Place& place) {
+        const Span& block = plan().blocks[place.block].span;
+        return block.first == span.first || block.contains(span);
+    };
+    std::vector<std::size_t> slots = slots_within(span);
+    std::erase_if(slots, [&](std::size_t i) { return !std::ranges::all_of(plan().places_of(i), is_read_alike); });
+    std::ranges::sort(slots, {}, [this](std::size_t i) { return std::pair(!slots_[i].is_guard, i); });
     return slots;
 }
 
 bool Scan::has_use_for(const Span& span) const {
     // A read from before the plan changed may hold tags of other requests too.
-    const auto is_inside = [&](const Place& place) { return span.contains(span_at(place)); };
-    std::size_t inside = 0;
-    for (std::size_t i = 0; i < slots_.size(); ++i) {
-        if (std::ranges::all_of(plan().places_of(i), is_inside)) ++inside;
-    }
+    const std::size_t inside = slots_within(span).size();
     return inside > 0 && inside == slots_in(span).size();
 }
 

@@ -13,6 +13,8 @@ using modbus::Transaction;
 
 void Scan::plan_anew(Instant now) {
     reads_ = PlannedReads(device().access, modbus::plan_scan(engine_.plant(), tags(), holes_));
+    slots_of_block_.assign(plan().blocks.size(), {});
+    for (std::size_t i = 0; i < slots_.size(); ++i) slots_of_block_[plan().places_of(i).front().block].push_back(i);
     std::set<Span> planned;
     for (const modbus::Block& block : plan().blocks) planned.insert(block.span);
     split_.insert(plan().parted.begin(), plan().parted.end());
