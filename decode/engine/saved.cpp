@@ -123,6 +123,17 @@ void restore_total(const Json& saved, Totalizer& total, Instant counted_until) {
     total.since = counted_until;
 }
 
+/// Why the total may not be the one that was last shown, for the log.
+std::optional<std::string> doubt_of_total(const Json& saved, const Totalizer& total, const Rules& rules) {
+    if (!rules.total) return std::nullopt;
+    if (saved.find("total_of") != nullptr && saved.text("total_of") != summed_quantity(rules)) {
+        return fmt::format("although that was summed from {}, and it now sums {}", printable(saved.text("total_of")),
+                           summed_quantity(rules));
+    }
+    if (saved.find("fell_back") != nullptr && !total.fell_back) return "which may be less than it last showed";
+    return std::nullopt;
+}
+
 /// Notes which alarm subscribers last heard of, even if it is no longer configured.
 void recall_alarm(const Json& saved, TagState& tag, const Rules& rules) {
     for (const std::string_view key : {"unacked", "active"}) {
@@ -259,11 +270,8 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
     } else if (sum.value_or(0) != 0 && !rules.total) {
         lose("its total of " + to_string((*json)["total"]) + " is dropped, since it is no longer a total");
     }
-    if (rules.total && json->find("total_of") != nullptr && json->text("total_of") != summed_quantity(rules)) {
-        lose(fmt::format("the total goes on from {}, although that was summed from {}, and it now sums {}",
-                         note_total_fell_back(tag), printable(json->text("total_of")), summed_quantity(rules)));
-    } else if (rules.total && json->find("fell_back") != nullptr && !state.total->fell_back) {
-        lose("the total goes on from " + note_total_fell_back(tag) + ", which may be less than it last showed");
+    if (const auto doubt = doubt_of_total(*json, *state.total, rules)) {
+        lose("the total goes on from " + note_total_fell_back(tag) + ", " + *doubt);
     }
     if (!is_null((*json)["counter"])) {
         const Instant read_at = times["counter_time"].value_or(now.steady);

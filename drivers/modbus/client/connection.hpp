@@ -182,14 +182,16 @@ private:
     Duration gap_for(const Access& access) const;
     Instant next_deadline() const;
     std::optional<Span> test_read_for(const Batch& batch);
-    void submit_guard_reads(const Batch& next, Instant now);
-    bool waits_for_guards(const Batch& batch) const;
     Batch* first_ended() const;
     Step check_doubt(Batch& batch, Instant now);
     Step send_next(Batch& batch, Instant now);
     Step fill_window(Batch& batch, Instant now);
     Step send(Batch& batch, Transaction* transaction, SentRequest request);
     Step close();
+
+    // connection_guards.cpp: what waits for the guards
+    void submit_guard_reads(const Batch& next, Instant now);
+    bool waits_for_guards(const Batch& batch) const;
 
     // connection_frames.cpp: which request a frame answers
     void take_frames(bool overdue, Moment now);
