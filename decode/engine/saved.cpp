@@ -170,6 +170,31 @@ void Engine::State::restore_frozen(TagId tag, const std::string& raw, Instant no
     pending.to_save.push_back(tag);
 }
 
+/// Restores what belongs to the tag's source, and not just to its name. Gives what is dropped, for the log.
+std::vector<std::string> Engine::State::restore_by_source(TagId tag, const Json& saved, Instant blocked_until,
+                                                          Moment now) {
+    const bool same_source = saved.find("source") == nullptr || saved.text("source") == source_of(*plant, tag);
+    const std::string was_for_another = "it was given for another device, address or type";
+    // The raw value at another address says nothing, so there it takes two readings to see a change.
+    if (saved.find("frozen") != nullptr && rules(tag).frozen_after > 0s) {
+        restore_frozen(tag, same_source ? saved.text("frozen") : "", now.steady);
+    }
+    std::vector<std::string> dropped;
+    for (const Verb verb : {Verb::force, Verb::use_default}) {
+        const Value& value = saved[name(verb)];
+        if (is_null(value)) continue;
+        if (const auto why = same_source ? command_tag(verb, tag, value, now) : was_for_another) {
+            dropped.push_back("its " + std::string(name(verb)) + " command is dropped: " + *why);
+        }
+    }
+    if (saved.find("blocked") != nullptr && same_source) {
+        tags[tag].alarms.edit().blocked_until = blocked_until;
+    } else if (saved.find("blocked") != nullptr) {
+        dropped.push_back("its block command is dropped: " + was_for_another);
+    }
+    return dropped;
+}
+
 std::vector<std::string> Engine::take_over_frozen(std::map<std::string, std::string>& orphans, Moment now) {
     std::vector<std::string> changed;
     if (orphans.empty()) return changed;
@@ -283,24 +308,8 @@ std::optional<std::string> Engine::restore(TagId tag, std::string_view saved, Mo
         }
     }
 
-    const bool same_source = json->find("source") == nullptr || json->text("source") == source_of(plant(), tag);
-    const std::string was_for_another = "it was given for another device, address or type";
-    // The raw value at another address says nothing, so there it takes two readings to see a change.
-    if (json->find("frozen") != nullptr && rules.frozen_after > 0s) {
-        state_->restore_frozen(tag, same_source ? json->text("frozen") : "", now.steady);
-    }
-    for (const Verb verb : {Verb::force, Verb::use_default}) {
-        const Value& value = (*json)[name(verb)];
-        if (is_null(value)) continue;
-        if (const auto why = same_source ? state_->command_tag(verb, tag, value, now) : was_for_another) {
-            lose("its " + std::string(name(verb)) + " command is dropped: " + *why);
-        }
-    }
-    if (json->find("blocked") != nullptr && same_source) {
-        state.alarms.edit().blocked_until = times["blocked"].value_or(never);
-    } else if (json->find("blocked") != nullptr) {
-        lose("its block command is dropped: " + was_for_another);
-    }
+    const Instant blocked_until = times["blocked"].value_or(never);
+    std::ranges::for_each(state_->restore_by_source(tag, *json, blocked_until, now), lose);
     restore_alarms(&AlarmState::active, json->find("active"), state, rules);
     if (!restore_alarms(&AlarmState::unacked, json->find("unacked"), state, rules)) {
         lose("an unacknowledged alarm is dropped, since it is no longer configured");

@@ -10,6 +10,8 @@
 
 namespace pollgate {
 
+struct Json;
+
 /// What has happened to a tag since the last `settle`.
 struct Updates {
     bool touched : 1 = false;
@@ -166,6 +168,7 @@ struct Engine::State {
 
     // saved.cpp
     void restore_frozen(TagId tag, const std::string& raw, Instant now);
+    std::vector<std::string> restore_by_source(TagId tag, const Json& saved, Instant blocked_until, Moment now);
 
     // settle.cpp
     void touch(TagId tag);
