@@ -1,4 +1,4 @@
-// How a device's guards are read again on a new connection, ahead of any other request.
+// How a device's guards are read again on a new connection, and reach the engine before the values beside them.
 #include <algorithm>
 
 #include "daemon/polling/polled_device.hpp"

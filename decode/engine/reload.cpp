@@ -57,8 +57,9 @@ void Engine::State::inherit_tag(TagId tag, State& old_state, TagId old_id, bool 
             add_up(old.total.edit(), *old_state.rules(old_id).total, now);
             tags[tag].total = std::move(old.total);
         }
-        const bool same_source = source_of(*plant, tag) == source_of(*old_state.plant, old_id);
-        if (evidence[tag].freezes && same_source) tags[tag].standstill = std::move(old.standstill);
+        if (evidence[tag].freezes && source_of(*plant, tag) == source_of(*old_state.plant, old_id)) {
+            tags[tag].standstill = std::move(old.standstill);
+        }
         return;
     }
     tags[tag] = std::move(old);

@@ -91,16 +91,15 @@ private:
         }
     }
 
-    /// Whether a guard's request may cover a gap, which is from `first` up to, but without, `end`.
+    /// Whether any request, even a guard's, may cover a gap, which is from `first` up to, but without, `end`.
     bool may_bridge(Table table, unsigned first, unsigned end) const {
+        if (hides_write_only(table, first, end)) return false;
         const unsigned gap = widest_gap(table, packing_, holes_);
         if (end <= first + gap) return true;
+        const Span wide = span_between(table, first, end);
         const auto next = spared_.lower_bound(span_between(table, first, first));
-        const auto lies_in_it = [&](const Span& span) {
-            return span.table == table && span.first < end && first < span.end();
-        };
-        return gap > 0 && (next == spared_.end() || !lies_in_it(*next)) &&
-               (next == spared_.begin() || !lies_in_it(*std::prev(next)));
+        return gap > 0 && (next == spared_.end() || !next->overlaps(wide)) &&
+               (next == spared_.begin() || !std::prev(next)->overlaps(wide));
     }
 
     /// Where a request starts that takes in the free pieces around a guard, the nearest first.
@@ -115,7 +114,7 @@ private:
             const unsigned gap_end = std::max(first->first.first, span.first);
             return packing_.merge && span.table == table && !piece->second &&
                    std::max(end, span.end()) <= longest_end(table, std::min(first->first.first, span.first)) &&
-                   may_bridge(table, gap_first, gap_end) && !hides_write_only(table, gap_first, gap_end);
+                   may_bridge(table, gap_first, gap_end);
         };
         while (true) {
             const bool below = first != pieces_.begin() && joins(std::prev(first));
@@ -149,7 +148,7 @@ private:
         for (auto piece = std::next(first); piece != pieces_.end(); ++piece) {
             const Span& span = piece->first;
             if (span.table != table || span.first > end + gap || span.first >= starts_before) break;
-            if (hides_write_only(table, end, span.first) || !may_bridge(table, end, span.first)) break;
+            if (!may_bridge(table, end, span.first)) break;
             if (piece->second || span.end() > limit) continue;
             members.push_back(piece);
             end = std::max(end, span.end());
