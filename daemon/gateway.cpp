@@ -90,14 +90,14 @@ void Gateway::serve_web(const GatewaySettings& settings) {
 
 void Gateway::publish_to(const MqttSettings& settings) {
     if (publisher_) return publisher_->reconfigure(settings);
-    publisher_ = std::make_unique<mqtt::Publisher>(loop_, engine_, store_, settings, command_handler());
-    publisher_->on_link(std::bind_front(&Gateway::broker_changed, this));
+    publisher_ = std::make_unique<mqtt::Publisher>(loop_, engine_, store_, settings, command_handler(),
+                                                   std::bind_front(&Gateway::broker_changed, this));
     broker_since_ = now().wall;
     broker_up_ = false;
 }
 
 void Gateway::broker_changed(const std::optional<std::string>& why_down) {
-    if (std::exchange(broker_up_, !why_down) != !why_down) broker_since_ = now().wall;
+    if (std::exchange(broker_up_, !why_down) || !why_down) broker_since_ = now().wall;
     history_->broker_changed(why_down);
 }
 

@@ -127,7 +127,7 @@ MqttSettings read_mqtt(const Field& table, const std::string& gateway_name, cons
     assign(mqtt.format, table["format"].choice<PayloadFormat>());
     assign(mqtt.qos, table["qos"].integer(0, 2));
     mqtt.retain = read_retain(table["retain"]);
-    assign(mqtt.protocol, table["protocol"].parsed(parse_protocol));
+    mqtt.protocol = table["protocol"].parsed(parse_protocol);
     assign(mqtt.max_rate, table["max_rate"].integer(1U, 1'000'000U));
     assign(mqtt.max_in_flight, table["max_in_flight"].integer(1U, 10'000U));
     assign(mqtt.commands, table["commands"].flag());
@@ -144,6 +144,7 @@ MqttSettings read_mqtt(const Field& table, const std::string& gateway_name, cons
     read_login(table, mqtt);
     read_sparkplug(table, mqtt);
     if (shard) {
+        mqtt.shard = shard->index;
         mqtt.status_topic += fmt::format("/{}", shard->index);
         mqtt.client_id += fmt::format("-{}", shard->index);
         mqtt.sparkplug.node += fmt::format("-{}", shard->index);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -50,12 +51,13 @@ struct MqttSettings {
     std::string gateway_name;
     std::string prefix;
     std::string status_topic;  ///< under the prefix; each shard has its own
+    std::optional<unsigned> shard;
     PayloadFormat format = PayloadFormat::tag;
     int qos = 1;
     Retain retain = Retain::all;
-    Protocol protocol = Protocol::v311;
-    unsigned max_rate = 0;       ///< 0 for no limit
-    unsigned max_in_flight = 0;  ///< 0 for the default of the QoS
+    std::optional<Protocol> protocol;  ///< none to try MQTT 5, and then 3.1.1
+    unsigned max_rate = 0;             ///< 0 for no limit
+    unsigned max_in_flight = 0;        ///< 0 for the default of the QoS
     std::string client_id;
     std::chrono::seconds keepalive = 30s;
     std::string username;  ///< this and the paths are empty when not given

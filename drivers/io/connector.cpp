@@ -1,5 +1,6 @@
 #include "drivers/io/connector.hpp"
 
+#include <array>
 #include <cstring>
 
 #include <fcntl.h>
@@ -80,6 +81,19 @@ Connector::Found Connector::find(const HostPort& place, int flags) {
         std::memcpy(&targets.back().address, each->ai_addr, each->ai_addrlen);
     }
     return targets;
+}
+
+Result<std::vector<std::string>> Connector::addresses_of(const HostPort& place) {
+    const Found found = find(place, 0);
+    if (!found) return Error{found.why()};
+    std::vector<std::string> addresses;
+    for (const Target& target : *found) {
+        std::array<char, NI_MAXHOST> text{};
+        getnameinfo(reinterpret_cast<const sockaddr*>(&target.address), target.size, text.data(), text.size(), nullptr,
+                    0, NI_NUMERICHOST);
+        addresses.emplace_back(text.data());
+    }
+    return addresses;
 }
 
 void Connector::look_up() {

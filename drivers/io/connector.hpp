@@ -35,6 +35,9 @@ public:
     /// is at this one.
     void pass_over_address() { ++preferred_; }
 
+    /// The numeric addresses of a place, in the order in which the system prefers them. Blocks on DNS.
+    static Result<std::vector<std::string>> addresses_of(const HostPort& place);
+
 private:
     struct Target {
         sockaddr_storage address;

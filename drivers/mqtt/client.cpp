@@ -5,7 +5,6 @@
 #include <fmt/core.h>
 #include <mosquitto.h>
 #include <mqtt_protocol.h>
-#include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
@@ -38,40 +37,25 @@ BrokerLimits limits_in(const mosquitto_property* properties) {
     mosquitto_property_read_byte(properties, MQTT_PROP_MAXIMUM_QOS, &qos, false);
     mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &limits.in_flight, false);
     mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &limits.packet_size, false);
-    mosquitto_property_read_int16(properties, MQTT_PROP_SERVER_KEEP_ALIVE, &limits.keepalive, false);
-    limits.features = {retain != 0, qos};
+    limits.features = {Protocol::v5, retain != 0, qos};
     return limits;
+}
+
+Answer answer_of(int id, int code, const mosquitto_property* properties) {
+    char* words = nullptr;
+    mosquitto_property_read_string(properties, MQTT_PROP_REASON_STRING, &words, false);
+    const std::unique_ptr<char, decltype(&free)> owner(words, free);
+    return {id, static_cast<std::uint8_t>(code), words != nullptr ? words : ""};
 }
 
 /// OpenSSL's lines read "OpenSSL Error[0]: error:0A000410:SSL routines::sslv3 alert handshake failure".
 std::string tls_text(std::string_view line) {
     if (line.starts_with("Error: ")) line.remove_prefix(7);
     if (line.starts_with("OpenSSL")) line.remove_prefix(line.rfind(':') + 1);
-    // An alert is the broker's objection, so one about a certificate is about ours.
-    const auto mentions = [line](std::string_view words) { return line.find(words) != std::string_view::npos; };
-    if (mentions(" alert ") && (mentions("certificate") || mentions("unknown ca"))) {
-        return fmt::format("{}; the broker wants a client certificate that it trusts, so check cert_file", line);
-    }
-    return std::string(line) + (line.ends_with("no application protocol") ? "; check alpn" : "");
+    return std::string(line);
 }
 
 }  // namespace
-
-Result<std::vector<std::string>> addresses_of(const std::string& host) {
-    const addrinfo hints{.ai_socktype = SOCK_STREAM};
-    addrinfo* first = nullptr;
-    if (const int error = getaddrinfo(host.c_str(), nullptr, &hints, &first)) {
-        return Error{fmt::format("cannot resolve {}: {}", host, gai_strerror(error))};
-    }
-    std::vector<std::string> addresses;
-    for (const addrinfo* each = first; each != nullptr; each = each->ai_next) {
-        std::array<char, NI_MAXHOST> text{};
-        getnameinfo(each->ai_addr, each->ai_addrlen, text.data(), text.size(), nullptr, 0, NI_NUMERICHOST);
-        addresses.emplace_back(text.data());
-    }
-    freeaddrinfo(first);
-    return addresses;
-}
 
 Client::Client() : handle_(nullptr, mosquitto_destroy) {}
 
@@ -81,19 +65,20 @@ void Client::set_callbacks() {
     mosquitto_connect_v5_callback_set(handle, [](mosquitto*, void* self, int code, int, Properties properties) {
         Client& client = client_of(self);
         client.accepted_ = client.events.accepted = code == 0;
-        client.last_word_ = static_cast<std::uint8_t>(code);
+        if (code != 0) client.last_word_ = answer_of(0, code, properties);
         client.limits_ = limits_in(properties);
     });
     // The library passes its own errors here too, which are all smaller.
-    mosquitto_disconnect_callback_set(handle, [](mosquitto*, void* self, int code) {
-        if (code >= reason::first_error) client_of(self).last_word_ = static_cast<std::uint8_t>(code);
+    mosquitto_disconnect_v5_callback_set(handle, [](mosquitto*, void* self, int code, Properties properties) {
+        if (code >= reason::first_error || properties != nullptr)
+            client_of(self).last_word_ = answer_of(0, code, properties);
     });
     mosquitto_unsubscribe_callback_set(
         handle, [](mosquitto*, void* self, int id) { client_of(self).events.answers.push_back({id}); });
-    mosquitto_publish_v5_callback_set(handle, [](mosquitto*, void* self, int id, int code, Properties) {
+    mosquitto_publish_v5_callback_set(handle, [](mosquitto*, void* self, int id, int code, Properties properties) {
         // At QoS 0 the library calls this once a message is written, which proves nothing.
         Client& client = client_of(self);
-        if (client.publishes_are_acknowledged_) client.events.answers.push_back({id, static_cast<std::uint8_t>(code)});
+        if (client.publishes_are_acknowledged_) client.events.answers.push_back(answer_of(id, code, properties));
     });
     mosquitto_subscribe_callback_set(handle, [](mosquitto*, void* self, int id, int count, const int* granted) {
         client_of(self).events.answers.push_back({id, static_cast<std::uint8_t>(count > 0 ? *granted : 0)});
@@ -136,18 +121,20 @@ Failure Client::connect_socket(const MqttSettings& settings, const BrokerUrl& ur
     handle_.reset(new_handle(settings.client_id, this));
     if (!handle_) return "cannot create an MQTT client: " + error_text(errno);
     tls_ = url.tls;
-    protocol_ = settings.protocol;
-    will_follows_disconnect_ = will.follows_disconnect && protocol_ == Protocol::v5;
+    insists_on_mqtt_5_ = settings.protocol == Protocol::v5;
+    const bool is_v5 = features.protocol == Protocol::v5;
+    will_follows_disconnect_ = will.follows_disconnect && is_v5;
+    if (is_v5) expiry_of_online_ = 3 * static_cast<std::uint32_t>(settings.keepalive.count());
     barrier_topic_ = settings.prefix + "/barrier";
     set_callbacks();
     mosquitto_threaded_set(handle_.get(), true);                        // packets then wait for `write`
     mosquitto_int_option(handle_.get(), MOSQ_OPT_SEND_MAXIMUM, 65535);  // our own window is the bound
-    if (protocol_ == Protocol::v5) mosquitto_int_option(handle_.get(), MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
+    if (is_v5) mosquitto_int_option(handle_.get(), MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
     if (auto failure = log_in(settings)) return failure;
     if (auto failure = tls_ ? use_tls(settings, url.place.host) : std::nullopt) return failure;
-    if (auto failure = outcome(mosquitto_will_set(handle_.get(), will.topic.c_str(),
-                                                  static_cast<int>(will.payload.size()), will.payload.data(),
-                                                  std::min(features.qos, 1), will.retain && features.retain))) {
+    if (auto failure =
+            outcome(mosquitto_will_set(handle_.get(), will.topic.c_str(), static_cast<int>(will.payload.size()),
+                                       will.payload.data(), std::min(features.qos, 1), features.retain))) {
         return failure;
     }
 
@@ -164,29 +151,33 @@ Failure Client::connect_socket(const MqttSettings& settings, const BrokerUrl& ur
 
 int Client::socket() const { return mosquitto_socket(handle_.get()); }
 
-bool Client::fits(std::size_t topic_size, std::size_t payload_size, int qos) const {
+bool Client::fits(const Packet& packet) const {
     // The topic has a length of two bytes, and is followed by the packet id and an empty list of properties.
-    const std::size_t body = 2 + topic_size + (qos > 0 ? 2 : 0) + 1 + payload_size;
+    const std::size_t body = 2 + packet.topic.size() + (packet.qos > 0 ? 2 : 0) + 1 + packet.size;
     std::size_t header = 2;
     for (std::size_t rest = body >> 7; rest != 0; rest >>= 7) ++header;
     return header + body <= limits_.packet_size;
 }
 
-std::optional<int> Client::publish(std::string_view topic, std::string_view payload, int qos, bool retain) {
+std::optional<int> Client::publish(const Packet& packet, std::string_view payload) {
     int id = 0;
-    topic_ = topic;
-    publishes_are_acknowledged_ = qos > 0;
+    publishes_are_acknowledged_ = packet.qos > 0;
     ++queued_;
-    const int result = mosquitto_publish(handle_.get(), &id, topic_.c_str(), static_cast<int>(payload.size()),
-                                         payload.data(), qos, retain);
+    mosquitto_property* properties = nullptr;
+    if (packet.kind == MessageKind::online && packet.retain && expiry_of_online_ != 0) {
+        mosquitto_property_add_int32(&properties, MQTT_PROP_MESSAGE_EXPIRY_INTERVAL, expiry_of_online_);
+    }
+    const int result = mosquitto_publish_v5(handle_.get(), &id, packet.topic.c_str(), static_cast<int>(payload.size()),
+                                            payload.data(), packet.qos, packet.retain, properties);
+    mosquitto_property_free_all(&properties);
     const bool unfit = result == MOSQ_ERR_INVAL || result == MOSQ_ERR_MALFORMED_UTF8 || result == MOSQ_ERR_PAYLOAD_SIZE;
     return unfit ? std::nullopt : std::optional(id);
 }
 
-int Client::subscribe(const std::string& pattern, int qos) {
+int Client::subscribe(const Packet& packet) {
     int id = 0;
     ++queued_;
-    mosquitto_subscribe(handle_.get(), &id, pattern.c_str(), qos);
+    mosquitto_subscribe(handle_.get(), &id, packet.topic.c_str(), packet.qos);
     return id;
 }
 
@@ -201,24 +192,40 @@ void Client::disconnect() {
     mosquitto_disconnect_v5(handle_.get(), will_follows_disconnect_ ? MQTT_RC_DISCONNECT_WITH_WILL_MSG : 0, nullptr);
 }
 
+/// What either side has said against the TLS handshake, or nothing.
+std::string Client::objection() const {
+    if (!tls_context_.certificate_problem().empty()) return tls_context_.certificate_problem();
+    const auto mentions = [this](std::string_view words) { return library_error_.find(words) != std::string::npos; };
+    if (!mentions(" alert ")) return {};
+    // An alert is the broker's objection, so one about a certificate is about ours.
+    if (mentions("certificate") || mentions("unknown ca")) {
+        return library_error_ + "; the broker wants a client certificate that it trusts, so check cert_file";
+    }
+    return library_error_ + (mentions("no application protocol") ? "; check alpn" : "");
+}
+
 std::string Client::closed_early() const {
+    // A broker's reset can overtake its alert.
     if (tls_) {
-        return "the broker closed the connection during the handshake: it may require a client certificate, or may not "
-               "use TLS on this port";
+        return fmt::format(
+            "the broker closed the connection during the handshake{}: it may require a client certificate that it "
+            "trusts, or may not use TLS on this port",
+            library_error_.empty() ? "" : " (TLS: " + library_error_ + ")");
     }
     return fmt::format("the broker closed the connection without an answer; if this port expects TLS, use mqtts://{}",
-                       protocol_ == Protocol::v5 ? "; if it does not support MQTT 5, set protocol = \"3.1.1\"" : "");
+                       insists_on_mqtt_5_ ? "; if it does not support MQTT 5, set protocol = \"3.1.1\"" : "");
 }
 
 Failure Client::outcome(int result) const {
     const int error = errno;
     if (result == MOSQ_ERR_SUCCESS) return std::nullopt;
-    if (last_word_ != 0) {
-        return accepted_ ? "the broker closed the connection: " + reason::explained(last_word_)
-                         : reason::connect_refusal(last_word_);
+    const auto& [id, code, words] = last_word_;
+    if (code != 0 || !words.empty()) {
+        return accepted_ ? "the broker closed the connection: " + reason::explained(code, words)
+                         : reason::connect_refusal(code, words);
     }
-    if (!tls_context_.certificate_problem().empty()) return "TLS: " + tls_context_.certificate_problem();
-    if (tls_ && !library_error_.empty()) return "TLS: " + library_error_;
+    if (is_untrusted()) return "TLS: " + objection();
+    if (tls_ && !accepted_ && !library_error_.empty()) return closed_early();
     // Under TLS, the library replaces the error of a closed socket with EPROTO.
     const bool reset = result == MOSQ_ERR_ERRNO && (error == EPIPE || error == ECONNRESET || error == EPROTO);
     if (result == MOSQ_ERR_CONN_LOST || reset) return accepted_ ? "the broker closed the connection" : closed_early();

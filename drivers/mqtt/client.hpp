@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "config/settings/mqtt.hpp"
-#include "decode/base/result.hpp"
 #include "drivers/mqtt/packet.hpp"
 #include "drivers/mqtt/tls_context.hpp"
 
@@ -18,7 +17,6 @@ namespace pollgate::mqtt {
 struct Will {
     std::string topic;
     std::string payload;
-    bool retain = false;
     bool follows_disconnect = false;  ///< with MQTT 5, a clean disconnect does not call it off
 };
 
@@ -34,6 +32,7 @@ inline constexpr std::size_t largest_incoming = 64 << 10;
 struct Answer {
     int id = 0;
     std::uint8_t reason = 0;
+    std::string words;  ///< MQTT 5's reason string
 };
 
 /// What an MQTT 5 broker says that it takes.
@@ -41,7 +40,6 @@ struct BrokerLimits {
     Features features;
     std::uint16_t in_flight = UINT16_MAX;
     std::uint32_t packet_size = UINT32_MAX;
-    std::uint16_t keepalive = 0;  ///< seconds, or 0 to keep ours
 };
 
 /// What arrived during a `read`. The library's callbacks only fill this in, since publishing inside one can deadlock.
@@ -53,9 +51,6 @@ struct Events {
 
 /// Why the connection is over, or nothing while it lasts.
 using Failure = std::optional<std::string>;
-
-/// The host's numeric addresses, in the order in which the system prefers them. Blocks on DNS.
-Result<std::vector<std::string>> addresses_of(const std::string& host);
 
 class Client {
 public:
@@ -70,15 +65,17 @@ public:
     /// Known once the broker has accepted.
     const BrokerLimits& limits() const { return limits_; }
     /// The code with which the broker refused CONNECT or ended the connection, or 0.
-    std::uint8_t last_word() const { return last_word_; }
+    std::uint8_t last_word() const { return last_word_.reason; }
+    /// Whether either side has objected during the TLS handshake.
+    bool is_untrusted() const { return !accepted_ && !objection().empty(); }
     /// Whether a message is within the broker's limit on the size of a packet.
-    bool fits(std::size_t topic_size, std::size_t payload_size, int qos) const;
+    bool fits(const Packet& packet) const;
 
     // `publish`, `subscribe` and `barrier` queue a packet, and give its id.
 
     /// Gives nothing for a message that MQTT cannot carry.
-    std::optional<int> publish(std::string_view topic, std::string_view payload, int qos, bool retain);
-    int subscribe(const std::string& pattern, int qos);
+    std::optional<int> publish(const Packet& packet, std::string_view payload);
+    int subscribe(const Packet& packet);
     /// A request that changes nothing. Its answer proves that the broker has read all that went before.
     int barrier();
     void disconnect();
@@ -96,16 +93,17 @@ private:
     Failure log_in(const MqttSettings& settings);
     Failure use_tls(const MqttSettings& settings, const std::string& host);
     Failure outcome(int result) const;
+    std::string objection() const;
     std::string closed_early() const;
     void set_callbacks();
 
     TlsContext tls_context_;
     std::unique_ptr<mosquitto, void (*)(mosquitto*)> handle_;
-    std::string topic_;  ///< with the NUL that the library needs
     std::string barrier_topic_;
+    std::uint32_t expiry_of_online_ = 0;  ///< in seconds
     BrokerLimits limits_;
-    std::uint8_t last_word_ = 0;
-    Protocol protocol_ = Protocol::v311;
+    Answer last_word_;
+    bool insists_on_mqtt_5_ = false;
     bool will_follows_disconnect_ = false;
     std::string library_error_;
     std::size_t queued_ = 0;

@@ -4,11 +4,11 @@
 
 namespace pollgate::mqtt {
 
-void subscribe_to_commands(Session& session, const MqttSettings& settings) {
+void subscribe_to_commands(Connection& connection, const MqttSettings& settings) {
     if (!settings.commands) return;
     // At QoS 0 no broker delivers a command a second time.
-    session.subscribe(settings.prefix + "/set/#", 0);
-    session.subscribe(settings.prefix + "/cmd/#", 0);
+    connection.subscribe(settings.prefix + "/set/#", 0);
+    connection.subscribe(settings.prefix + "/cmd/#", 0);
 }
 
 std::optional<Command> command_from(const Incoming& message, const MqttSettings& settings) {
@@ -29,7 +29,5 @@ std::optional<Command> command_from(const Incoming& message, const MqttSettings&
     command.source = "mqtt";
     return command;
 }
-
-bool is_shard(const MqttSettings& settings) { return settings.status_topic != "status"; }
 
 }  // namespace pollgate::mqtt

@@ -8,7 +8,10 @@
 namespace pollgate::mqtt {
 namespace {
 
-/// At QoS 0, barriers come often enough to keep the window open.
+/// At QoS 0, a barrier follows the data this soon: within the store's tick, but not five times a second, which is
+/// Azure Event Grid's limit.
+constexpr Duration time_per_barrier = 210ms;
+/// Where nothing paces the data, barriers also come often enough to keep the window open.
 constexpr std::size_t bytes_per_barrier = 64 << 10;
 /// At a high `max_rate`, messages go in small groups rather than each with a timer of its own.
 constexpr Duration shortest_pause = 2ms;
@@ -16,101 +19,103 @@ constexpr Duration shortest_pause = 2ms;
 }  // namespace
 
 void Connection::subscribe(const std::string& pattern, int qos) {
-    if (refusals_.ban_on(Purpose::subscription, pattern, 0) == 0) submit({Purpose::subscription, pattern, {}, qos});
+    Packet packet{.kind = MessageKind::subscription, .topic = pattern, .qos = qos};
+    if (refusals_.ban_on(packet) == 0) submit(std::move(packet), {});
 }
 
-bool Connection::publish(std::string_view topic, std::string_view payload, bool retain) {
+bool Connection::publish(const Message& message, bool from_spool) {
     // Even with retain = "never", what an earlier configuration left at the broker is cleared.
-    const bool clears = retain && payload.empty();
+    const bool clears = message.kind == MessageKind::clearing;
     if (clears && !client_->limits().features.retain) return true;
-    retain = clears || (retain && retains());
-    const Purpose purpose = clears ? Purpose::clearing : purpose_of(topic, settings_.prefix);
-    const std::uint8_t refusal = refusal_of(purpose, topic, payload.size());
-    if (refusal == 0) {
-        submit({purpose, topic, payload, qos_, retain});
+    Packet packet{.kind = message.kind,
+                  .topic = std::string(message.topic),
+                  .size = message.payload.size(),
+                  .qos = qos_,
+                  .retain = clears || (is_retained(message.kind) && attempt_.features.retain),
+                  .spooled = from_spool};
+    const std::uint8_t reason = known_refusal(packet);
+    if (reason == 0) {
+        submit(std::move(packet), message.payload);
         return true;
     }
-    listener_.dropped(purpose, topic, refusal);
+    listener_.refused(packet, {.reason = reason});
     // What the broker retains is outdated now, and must not go on looking good.
-    if (retain && refusal_of(purpose, topic, 0) == 0) submit({purpose, topic, {}, qos_, true});
+    packet.size = 0;
+    packet.spooled = false;
+    if (packet.retain && known_refusal(packet) == 0) submit(std::move(packet), {});
     return false;
 }
 
 /// The reason code for which the broker is known to refuse such a message, or 0.
-std::uint8_t Connection::refusal_of(Purpose purpose, std::string_view topic, std::size_t size) const {
-    return client_->fits(topic.size(), size, qos_) ? refusals_.ban_on(purpose, topic, size) : reason::packet_too_large;
+std::uint8_t Connection::known_refusal(const Packet& packet) const {
+    return client_->fits(packet) ? refusals_.ban_on(packet) : reason::packet_too_large;
 }
 
-void Connection::submit(const OutgoingView& message) {
-    if (outbox_.empty() && try_send(message)) return;
-    outbox_.push_back(
-        {message.purpose, std::string(message.topic), std::string(message.payload), message.qos, message.retain});
+void Connection::submit(Packet packet, std::string_view payload) {
+    // `online` goes only once the broker has confirmed all that it vouches for.
+    packet.alone = packet.kind == MessageKind::online || refusals_.goes_alone(packet);
+    packet.position = position_;
+    if (outbox_.empty() && !awaits_answers(packet) && slot_is_free()) return send(std::move(packet), payload);
+    outbox_.push_back({std::move(packet), std::string(payload)});
 }
 
-void Connection::send_outbox() {
-    for (; !outbox_.empty(); outbox_.pop_front()) {
-        const auto& next = outbox_.front();
-        if (!try_send({next.purpose, next.topic, next.payload, next.qos, next.retain})) return;
-        if (next.position != 0) window_.reached(next.position);
-    }
+std::uint64_t Connection::confirmed_position() const {
+    if (!window_.packets().empty()) return window_.packets().front().position;
+    return outbox_.empty() ? position_ : outbox_.front().packet.position;
 }
 
-void Connection::reached(std::uint64_t position) {
-    if (outbox_.empty()) return window_.reached(position);
-    outbox_.back().position = position;
+bool Connection::holds(MessageKind kind) const {
+    return !outbox_.empty() || std::ranges::find(window_.packets(), kind, &Packet::kind) != window_.packets().end();
 }
 
-bool Connection::has_room() { return outbox_.empty() && window_.has_room() && !awaits_lone_packet() && slot_is_free(); }
+bool Connection::has_room() { return outbox_.empty() && window_.has_room() && slot_is_free(); }
+
+/// Only the latest sample of a counter is ever unconfirmed, so what is sent again after a reconnect is never a step
+/// back.
+bool Connection::awaits_answers(const Packet& next) const {
+    const auto& packets = window_.packets();
+    return !window_.has_room() || (next.alone && !packets.empty()) ||
+           (is_counter(next.kind) && std::ranges::find(packets, next.topic, &Packet::topic) != packets.end());
+}
 
 /// If the pace does not allow a message now, the listener is told when it does.
-bool Connection::slot_is_free(Instant not_before) {
-    if (pacer_.rate() == 0 && not_before == Instant{}) return true;
+bool Connection::slot_is_free() {
+    if (pacer_.rate() == 0) return true;
     const Instant now = steady_now();
-    const Instant slot = std::max(pacer_.next_slot(now), not_before);
-    if (slot <= now) return true;
-    pace_.at(std::max(slot, now + shortest_pause), [this] {
-        listener_.progressed();
-        flush();
-    });
-    return false;
+    const Instant slot = pacer_.next_slot(now);
+    if (slot > now) slot_due_ = std::min(slot_due_, std::max(slot, now + shortest_pause));
+    return slot <= now;
 }
 
-/// False if the packet has to wait.
-bool Connection::try_send(const OutgoingView& message) {
-    const auto caution = refusals_.caution(message.topic, message.payload.size(), window_.sent());
-    if (!window_.has_room() || awaits_lone_packet() || (caution.alone && !window_.empty())) return false;
-    if (!slot_is_free(caution.quiet == Duration{} ? Instant{} : last_sent_ + caution.quiet)) return false;
-
-    const bool subscribes = message.purpose == Purpose::subscription;
-    const auto id = subscribes ? client_->subscribe(std::string(message.topic), message.qos)
-                               : client_->publish(message.topic, message.payload, message.qos, message.retain);
-    if (!id) listener_.dropped(message.purpose, message.topic, reason::topic_name_invalid);
-    window_.sent(message.topic.size() + message.payload.size());
-    if (!id) return true;
-    last_sent_ = steady_now();
-    const unsigned rate = subscribes ? 0 : pacer_.sent(last_sent_);
-    if (!subscribes && first_publish_ == 0) first_publish_ = window_.sent();
-
-    const bool may_be_refused = settings_.protocol == Protocol::v5 && qos_ > 0;
-    if (caution.alone || message.purpose != Purpose::data || may_be_refused) {
-        tracked_.push_back({{message.purpose, std::string(message.topic), message.payload.size()},
-                            *id,
-                            window_.sent(),
-                            caution.alone});
-    }
-    if (subscribes || qos_ > 0) {
-        window_.expect(*id, last_sent_, rate);
-    } else if (window_.uncovered() >= bytes_per_barrier) {
-        confirm();
-    }
-    return true;
+void Connection::send(Packet packet, std::string_view payload) {
+    const bool subscribes = packet.kind == MessageKind::subscription;
+    const auto id = subscribes ? client_->subscribe(packet) : client_->publish(packet, payload);
+    if (!id) listener_.refused(packet, {.reason = reason::topic_name_invalid});
+    const Instant now = steady_now();
+    if (!subscribes) packet.rate = pacer_.sent(now);
+    window_.sent(std::move(packet));
+    if (id && (subscribes || qos_ > 0)) window_.expect(*id, now);
+    if (window_.uncovered() >= bytes_per_barrier && pacer_.rate() == 0) send_barrier();
 }
 
-/// Sends a barrier, whose answer confirms the messages that have no acknowledgement of their own.
-void Connection::confirm() {
-    if (window_.uncovered() == 0) return;
+void Connection::send_waiting() {
+    for (; !outbox_.empty() && !awaits_answers(outbox_.front().packet) && slot_is_free(); outbox_.pop_front()) {
+        send(std::move(outbox_.front().packet), outbox_.front().payload);
+    }
+    if (steady_now() >= barrier_due()) send_barrier();
+}
+
+/// Its answer confirms the messages that have no acknowledgement of their own.
+void Connection::send_barrier() {
     last_barrier_ = steady_now();
     window_.expect(client_->barrier(), last_barrier_);
+}
+
+/// A barrier is due at once if nothing more can go before its answer.
+Instant Connection::barrier_due() const {
+    if (window_.uncovered() == 0) return never;
+    const bool blocked = outbox_.empty() ? !window_.has_room() || !is_open() : awaits_answers(outbox_.front().packet);
+    return blocked ? last_barrier_ : last_barrier_ + time_per_barrier;
 }
 
 void Connection::take_answers() {
@@ -118,28 +123,29 @@ void Connection::take_answers() {
     for (const Answer& answer : client_->events.answers) {
         if (answer.reason >= reason::first_error) refused(answer);
         // A message over the quota stays in the spool.
-        if (phase_ == Phase::ended && ending_.reason != 0) break;
-        window_.answered(answer.id, now);
-        for (; !tracked_.empty() && tracked_.front().number <= window_.confirmed(); tracked_.pop_front()) {
-            refusals_.confirmed(tracked_.front().packet);
-        }
+        if (phase_ == Phase::ended) break;
+        window_.answered(answer.id, now, [this](const Packet& confirmed) {
+            refusals_.confirmed(confirmed);
+            ending_.answered = true;
+            ending_.published = ending_.published || confirmed.kind != MessageKind::subscription;
+        });
     }
     client_->events.answers.clear();
     listener_.progressed();
 }
 
 void Connection::refused(const Answer& answer) {
-    const auto found = std::ranges::find(tracked_, answer.id, &Tracked::id);
-    if (found == tracked_.end()) return;
-    const Packet& packet = found->packet;
-    if (packet.purpose == Purpose::subscription) {
+    const auto found = std::ranges::find(window_.packets().rbegin(), window_.packets().rend(), answer.id, &Packet::id);
+    if (found == window_.packets().rend() || found->answered) return;
+    const Packet& packet = *found;
+    if (packet.kind == MessageKind::subscription) {
         log::error("the broker refuses the subscription to {}; check its access list", packet.topic);
     } else if (reason::asks_to_slow_down(answer.reason)) {
         ending_.reason = answer.reason;
-        end(Ending::Cause::ignored,
-            fmt::format("the broker refuses a message on {}: {}", packet.topic, reason::explained(answer.reason)));
+        end(Ending::Cause::ignored, fmt::format("the broker refuses a message on {}: {}", packet.topic,
+                                                reason::explained(answer.reason, answer.words)));
     } else {
-        listener_.dropped(packet.purpose, packet.topic, answer.reason);
+        listener_.refused(packet, answer);
     }
 }
 

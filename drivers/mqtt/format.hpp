@@ -2,23 +2,10 @@
 #pragma once
 
 #include "decode/engine/engine.hpp"
-#include "drivers/mqtt/client.hpp"
+#include "drivers/mqtt/connection.hpp"
 #include "drivers/store/store.hpp"
 
 namespace pollgate::mqtt {
-
-/// A connection that the broker has accepted.
-class Session {
-public:
-    virtual ~Session() = default;
-
-    virtual void subscribe(const std::string& pattern, int qos) = 0;
-    /// Publishes at the configured QoS. False if the message is dropped, since the broker would refuse it.
-    virtual bool publish(std::string_view topic, std::string_view payload, bool retain) = 0;
-    /// Whether a message that is published with `retain` is really kept.
-    virtual bool retains() const = 0;
-    virtual const BrokerUrl& broker() const = 0;
-};
 
 class Format {
 public:
@@ -32,21 +19,22 @@ public:
     virtual void record(const Changes& changes) = 0;
     virtual void reloaded(const Reload& reload) = 0;
     /// Every topic that the format keeps retained for the present plant.
-    virtual std::vector<std::string> retained_topics() const = 0;
+    virtual std::vector<std::string> retained_topics() = 0;
 
     // These are called for each connection to a broker.
 
     virtual Will will() const = 0;
     /// Called when a CONNECT that carries `will()` goes out.
     virtual void will_sent() {}
-    virtual void open(Session& session) = 0;
-    /// Announces the gateway again, since the will of an earlier connection may have been delivered after `open`.
-    virtual void repeat_online(Session& /*session*/) {}
+    virtual void open(Connection& connection) = 0;
     /// Sends the next message, or does a like amount of work. False when there is nothing to do for now.
-    virtual bool send_next(Session& session) = 0;
+    virtual bool send_next(Connection& connection) = 0;
+    /// Everything has been sent, and the stale topics are cleared. True if that gives `send_next` more to do.
+    virtual bool caught_up() { return false; }
     virtual void received(const Incoming& message) = 0;
-    /// Publishes the gateway's offline state before a clean disconnect, which cancels the will.
-    virtual void close(Session& session) = 0;
+    /// Publishes the gateway's offline state before a clean disconnect, which cancels the will. `for_good` says that
+    /// the gateway does not come straight back to this broker.
+    virtual void close(Connection& connection, bool for_good) = 0;
 
     /// Why the format sends nothing although the broker is connected. Empty if it does send.
     virtual std::string waiting_for() const { return {}; }

@@ -1,67 +1,63 @@
 #include "drivers/mqtt/in_flight_window.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 namespace pollgate::mqtt {
 namespace {
 
-/// The most messages in flight, by QoS. libmosquitto walks its list of QoS 1 messages for each new one, and brokers
-/// hold few at QoS 2.
-constexpr std::array<std::uint64_t, 3> default_sizes{8192, 256, 20};
-
+constexpr std::size_t most_bytes = 512 << 10;
 /// The slowest link that is still served, so that a large message does not time out for ever.
 constexpr Duration time_per_byte = 250us;
 
 }  // namespace
 
-std::uint64_t InFlightWindow::default_size(int qos) { return default_sizes.at(static_cast<std::size_t>(qos)); }
-
-void InFlightWindow::sent(std::size_t bytes) {
-    ++sent_;
-    bytes_ += bytes;
-    uncovered_ += bytes;
+bool InFlightWindow::has_room() const {
+    return packets_.empty() || (packets_.size() < most_packets_ && bytes_ < most_bytes && !packets_.back().alone);
 }
 
-void InFlightWindow::expect(int id, Instant now, unsigned rate) {
-    if (awaited_.empty()) waiting_since_ = now;
-    ++unanswered_;
-    awaited_.push_back(
-        {.id = id, .rate = rate, .bytes = std::exchange(uncovered_, 0), .sent = sent_, .position = position_});
+void InFlightWindow::sent(Packet packet) {
+    bytes_ += packet.topic.size() + packet.size;
+    uncovered_ += packet.topic.size() + packet.size;
+    packets_.push_back(std::move(packet));
 }
 
-void InFlightWindow::reached(std::uint64_t position) {
-    position_ = position;
-    if (uncovered_ > 0) return;
-    (awaited_.empty() ? confirmed_position_ : awaited_.back().position) = position;
+void InFlightWindow::expect(int id, Instant now) {
+    if (unanswered_++ == 0) waiting_since_ = now;
+    for (auto packet = packets_.rbegin(); packet != packets_.rend() && packet->id == 0; ++packet) {
+        packet->id = id;
+        packet->covered = uncovered_;
+    }
+    uncovered_ = 0;
 }
 
-void InFlightWindow::answered(int id, Instant now) {
+void InFlightWindow::answered(int id, Instant now, const std::function<void(const Packet&)>& confirmed) {
+    if (id == 0) return;
     if (id == probe_.id) probe_.answered = now;
-    const auto found = std::ranges::find(awaited_, id, &Awaited::id);
-    if (found == awaited_.end() || std::exchange(found->answered, true)) return;
+    auto packet = std::ranges::find(packets_, id, &Packet::id);
+    if (packet == packets_.end() || packet->answered) return;
+    for (; packet != packets_.end() && packet->id == id; ++packet) packet->answered = true;
     --unanswered_;
     // A later answer proves nothing about an earlier packet: something between us may have swallowed that one.
-    for (; !awaited_.empty() && awaited_.front().answered; awaited_.pop_front()) {
-        bytes_ -= awaited_.front().bytes;
-        confirmed_ = awaited_.front().sent;
-        confirmed_position_ = awaited_.front().position;
+    for (; !packets_.empty() && packets_.front().answered; packets_.pop_front()) {
+        confirmed(packets_.front());
+        bytes_ -= packets_.front().topic.size() + packets_.front().size;
         waiting_since_ = now;
         probe_ = {};
     }
 }
 
 Instant InFlightWindow::probe_deadline(Duration patience) const {
-    if (awaited_.empty()) return never;
+    if (unanswered_ == 0) return never;
+    patience = std::min(patience, timeout_ / 2);
     if (probe_.id == 0) return waiting_since_ + patience;
     // QoS 2 takes a round trip more than the probe.
     return probe_is_answered() ? probe_.answered + (probe_.answered - probe_.sent) + patience : never;
 }
 
 Instant InFlightWindow::deadline() const {
-    if (awaited_.empty()) return never;
-    return waiting_since_ + ack_timeout_ + time_per_byte * static_cast<Duration::rep>(awaited_.front().bytes);
+    if (unanswered_ == 0) return never;
+    return waiting_since_ + timeout_ + time_per_byte * static_cast<Duration::rep>(packets_.front().covered);
 }
 
 }  // namespace pollgate::mqtt

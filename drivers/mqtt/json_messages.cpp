@@ -2,14 +2,19 @@
 
 #include "decode/base/json.hpp"
 #include "decode/engine/sample_json.hpp"
+#include "drivers/mqtt/home_assistant/classes.hpp"
 
 namespace pollgate::mqtt {
 
 JsonMessages::JsonMessages(const Engine& engine, const MqttSettings& settings) : engine_(engine), settings_(settings) {
-    cache_names();
+    reloaded();
 }
 
-void JsonMessages::cache_names() {
+void JsonMessages::reloaded() {
+    never_steps_back_.assign(engine_.plant().tags.size(), false);
+    for (TagId tag = 0; settings_.home_assistant && tag < never_steps_back_.size(); ++tag) {
+        never_steps_back_[tag] = classes_of(engine_.plant(), tag).state_class == "total_increasing";
+    }
     if (settings_.format != PayloadFormat::batch) return;
     keys_.clear();
     key_starts_.assign(1, 0);
@@ -35,11 +40,12 @@ Message JsonMessages::device(DeviceId device, const DeviceStatus& status) {
     JsonObject object(payload_);
     object.text("state", name(status.state)).text("time", to_string(status.since.wall)).text("error", status.error);
     if (status.backup) object.flag("backup", true);
+    if (settings_.shard) object.count("shard", *settings_.shard);
     object.close();
-    return {MessageKind::retained, device_topic("/device/", device), payload_};
+    return {MessageKind::device_state, device_topic("/device/", device), payload_};
 }
 
-Message JsonMessages::sample(MessageKind kind, TagId tag, const Published& published) {
+Message JsonMessages::sample_as(MessageKind kind, TagId tag, const Published& published) {
     payload_ = '{';
     append_members(payload_, published, *engine_.plant().tags[tag].rules);
     payload_ += '}';
@@ -48,14 +54,17 @@ Message JsonMessages::sample(MessageKind kind, TagId tag, const Published& publi
 
 Message JsonMessages::tag(TagId tag, const Published& published) {
     tag_topic("/tag/", tag);
-    return sample(settings_.retain == Retain::all ? MessageKind::retained : MessageKind::plain, tag, published);
+    using enum MessageKind;
+    const bool retain = settings_.retain == Retain::all;
+    if (never_steps_back_[tag]) return sample_as(retain ? retained_counter : counter, tag, published);
+    return sample_as(retain ? retained_sample : sample, tag, published);
 }
 
 Message JsonMessages::alarm(const TagChange& change) {
     tag_topic("/alarm/", change.tag);
     Published event = engine_.published(change.tag);
     event.time = change.time;
-    return sample(MessageKind::plain, change.tag, event);
+    return sample_as(MessageKind::alarm, change.tag, event);
 }
 
 Message JsonMessages::batch(std::span<const TagId> tags, WallTime time, std::uint64_t seq) {
@@ -72,7 +81,7 @@ Message JsonMessages::batch(std::span<const TagId> tags, WallTime time, std::uin
     }
     payload_.back() = '}';
     payload_ += '}';
-    return {MessageKind::plain, device_topic("/batch/", plant.tags[tags.front()].device), payload_};
+    return {MessageKind::sample, device_topic("/batch/", plant.tags[tags.front()].device), payload_};
 }
 
 }  // namespace pollgate::mqtt

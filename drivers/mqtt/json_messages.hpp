@@ -14,8 +14,8 @@ class JsonMessages {
 public:
     JsonMessages(const Engine& engine, const MqttSettings& settings);
 
-    /// Rebuilds the cached tag names. Call it when the engine has a new plant.
-    void cache_names();
+    /// Call it when the engine has a new plant.
+    void reloaded();
 
     Message device(DeviceId device, const DeviceStatus& status);
     Message tag(TagId tag, const Published& published);
@@ -27,12 +27,13 @@ public:
     const std::string& tag_topic(std::string_view branch, TagId tag);
 
 private:
-    Message sample(MessageKind kind, TagId tag, const Published& published);
+    Message sample_as(MessageKind kind, TagId tag, const Published& published);
 
     const Engine& engine_;
     const MqttSettings& settings_;
     std::string keys_;  ///< each tag's name as the start of a batch's member, one after the other
     std::vector<std::uint32_t> key_starts_;
+    std::vector<bool> never_steps_back_;  ///< by tag; Home Assistant would take a step back for a new meter
     std::string topic_;
     std::string payload_;
 };

@@ -1,8 +1,6 @@
 // When the next message may go: within `max_rate`, and more slowly after a broker has left messages unanswered.
 #pragma once
 
-#include <deque>
-
 #include "decode/base/time.hpp"
 
 namespace pollgate::mqtt {
@@ -16,33 +14,27 @@ public:
     unsigned rate() const { return slowed_to_ != 0 ? slowed_to_ : max_rate_; }
     /// The earliest time for the next message. No span of one second ever holds more than `rate` messages.
     Instant next_slot(Instant now);
-    /// Records a message. Gives how many went in the second before it.
+    /// Records a message. Gives about how many went in the second before it.
     unsigned sent(Instant now);
 
     /// The broker took `taken` messages in a second, and ignored the next. The limit rises again by itself.
     void slow_down(unsigned taken, Instant now);
     /// Ends the slow-down, since the rate turned out not to be the cause.
     void resume() { slowed_to_ = slow_downs_ = 0; }
-    /// How long a message may stay unanswered before that needs explaining. It grows, to suit a broker that is only
-    /// slow.
-    Duration patience() const;
+    /// How long a message may stay unanswered without a probe. It grows, to suit a broker that is only slow.
+    Duration patience() const { return 1s + Duration(500ms) * slow_downs_; }
 
 private:
-    /// Messages that went within a millisecond share an entry, so there are about a thousand at most.
-    struct Group {
-        Instant first;
-        unsigned count = 0;
-    };
-
-    void advance(Instant now);
-    Duration calm_period() const;
+    /// A single mishap is soon forgotten. A real quota is tried less and less often, since each try costs a connection.
+    Duration calm_period() const { return Duration(1s) * (1U << 2 * std::min(slow_downs_, 4U)); }
 
     unsigned max_rate_;
     unsigned slowed_to_ = 0;
     unsigned slow_downs_ = 0;
     Instant next_rise_;
-    Instant even_slot_;
-    std::deque<Group> last_second_;
+    Instant slot_;
+    Instant second_began_;
+    unsigned in_this_second_ = 0;
     unsigned in_last_second_ = 0;
 };
 

@@ -1,63 +1,50 @@
-// What a packet for the broker is for, and how a connection ended. The classes that learn from refusals share these.
+// A packet for the broker, the optional parts of MQTT, and how a connection ended.
 #pragma once
 
-#include <array>
-#include <optional>
 #include <string>
 #include <vector>
 
-#include "decode/base/names.hpp"
+#include "config/settings/mqtt.hpp"
+#include "drivers/store/message.hpp"
 
 namespace pollgate::mqtt {
 
-/// Everything but `data` is a side message, which must never hold up the data.
-enum class Purpose : std::uint8_t { data, device_state, alarm, result, status, discovery, clearing, subscription };
-
-constexpr auto spellings(Purpose) {
-    using enum Purpose;
-    return std::to_array<Spelling<Purpose>>({{data, "samples"},
-                                             {device_state, "device states"},
-                                             {alarm, "alarm messages"},
-                                             {result, "results of commands"},
-                                             {status, "status messages"},
-                                             {discovery, "discovery messages"},
-                                             {clearing, "messages that clear old topics"},
-                                             {subscription, "subscriptions"}});
-}
-
-constexpr bool is_spooled(Purpose purpose) { return purpose <= Purpose::result; }
-
-constexpr Purpose purpose_of(std::string_view topic, std::string_view prefix) {
-    if (topic.starts_with("homeassistant/") && topic.ends_with("/config")) return Purpose::discovery;
-    if (!topic.starts_with(prefix)) return Purpose::data;
-    topic.remove_prefix(prefix.size());
-    if (topic.starts_with("/device/")) return Purpose::device_state;
-    if (topic.starts_with("/alarm/")) return Purpose::alarm;
-    if (topic.starts_with("/result/")) return Purpose::result;
-    return topic.starts_with("/status") ? Purpose::status : Purpose::data;
-}
-
-/// A PUBLISH or a SUBSCRIBE.
+/// A PUBLISH or a SUBSCRIBE, without its payload.
 struct Packet {
-    Purpose purpose = Purpose::data;
+    MessageKind kind = MessageKind::sample;
     std::string topic;
     std::size_t size = 0;  ///< of the payload
+    int qos = 0;
+    bool retain = false;
+    bool spooled = false;        ///< it stands for a message of the spool
+    bool alone = false;          ///< nothing else may be unconfirmed while it is
+    std::uint64_t position = 0;  ///< the spool is done with up to here once the packets before this one have arrived
+    unsigned rate = 0;           ///< how many messages went in the second before it
+    int id = 0;                  ///< of the answer that confirms it, or 0 until a barrier follows it
+    std::size_t covered = 0;     ///< the bytes of all packets that this answer confirms
+    bool answered = false;
 };
 
-/// The optional parts of MQTT that a connection uses, or that a broker has.
+/// What a connection uses, or what a broker has.
 struct Features {
+    Protocol protocol = Protocol::v5;
     bool retain = true;
     int qos = 2;
 
     bool operator==(const Features&) const = default;
 };
 
+constexpr Features common(Features a, Features b) {
+    return {std::min(a.protocol, b.protocol), a.retain && b.retain, std::min(a.qos, b.qos)};
+}
+
 struct Ending {
     enum class Cause : std::uint8_t {
-        closed,       ///< we disconnected, and all that was sent had arrived
+        closed,       ///< we ended it
         unreachable,  ///< there was no TCP connection
-        silence,      ///< an answer did not come in time
+        untrusted,    ///< either side objected during the TLS handshake
         rejected,     ///< the broker answered CONNECT with a refusal
+        silence,      ///< an answer did not come in time
         hung_up,
         ignored,  ///< the broker is there, but leaves messages unanswered or says that they are too many
     };
@@ -66,12 +53,11 @@ struct Ending {
     std::string why;
     std::uint8_t reason = 0;  ///< the reason code of an MQTT 5 broker
     bool accepted = false;    ///< CONNECT succeeded
-    bool published = false;   ///< a message was confirmed
-    std::uint64_t sent = 0;   ///< packets
-    std::uint64_t confirmed = 0;
-    unsigned taken_per_second = 0;  ///< how many messages went in the second before the first unconfirmed one
-    std::vector<Packet> unconfirmed_side;
-    std::optional<Packet> lone;  ///< the packet that was sent alone, and was not confirmed
+    bool opened = false;      ///< so did the attempt's opening, if it had one
+    bool answered = false;    ///< a packet was confirmed
+    bool published = false;   ///< a PUBLISH was confirmed
+    std::vector<Packet> unconfirmed;
+    std::string failed_address;  ///< the address that was tried, if its host has others left
 };
 
 }  // namespace pollgate::mqtt

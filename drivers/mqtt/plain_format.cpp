@@ -3,6 +3,7 @@
 
 #include "drivers/log/log.hpp"
 #include "drivers/mqtt/format.hpp"
+#include "drivers/mqtt/gateway_status.hpp"
 #include "drivers/mqtt/home_assistant/discovery.hpp"
 #include "drivers/mqtt/json_messages.hpp"
 #include "drivers/mqtt/line_protocol.hpp"
@@ -24,10 +25,6 @@ std::vector<std::uint64_t> carried_over(const std::vector<std::uint64_t>& before
     return after;
 }
 
-void send(Session& session, const Message& message) {
-    session.publish(message.topic, message.payload, message.kind == MessageKind::retained);
-}
-
 class PlainFormat final : public Format {
 public:
     explicit PlainFormat(const FormatContext& context)
@@ -38,9 +35,14 @@ public:
           discovery_(engine_, settings_),
           device_message_(engine_.plant().devices.size()),
           tag_message_(engine_.plant().tags.size()),
+          status_(settings_, spool_),
           lost_(spool_.lost()),
           wake_(context.wake),
-          after_discovery_(context.loop) {}
+          after_discovery_(context.loop),
+          status_tick_(context.loop) {
+        // The goodbye of an earlier format may have used higher numbers than the current samples have.
+        if (engine_.next_seq() != context.store.first_seq()) republish_ = {.renumber = true};
+    }
 
     void record(const Changes& changes) override {
         if (changes.clock_step != 0ms) {
@@ -57,65 +59,72 @@ public:
     }
 
     void reloaded(const Reload& reload) override {
-        messages_.cache_names();
+        messages_.reloaded();
+        first_unsampled_ = 0;
         discovery_.reloaded(reload);
         device_message_ = carried_over(device_message_, reload.old_device);
         tag_message_ = carried_over(tag_message_, reload.old_tag);
         if (republish_) republish_->device = republish_->tag = 0;
     }
 
-    std::vector<std::string> retained_topics() const override {
+    std::vector<std::string> retained_topics() override {
         std::vector<std::string> topics = discovery_.topics();
-        JsonMessages names(engine_, settings_);
         for (DeviceId device = 0; device < device_message_.size(); ++device) {
-            topics.push_back(names.device_topic("/device/", device));
+            topics.push_back(messages_.device_topic("/device/", device));
         }
         for (TagId tag = 0; tags_are_retained() && tag < tag_message_.size(); ++tag) {
-            topics.push_back(names.tag_topic("/tag/", tag));
+            topics.push_back(messages_.tag_topic("/tag/", tag));
         }
         return topics;
     }
 
-    Will will() const override { return {settings_.prefix + '/' + settings_.status_topic, "offline", true}; }
+    Will will() const override { return {settings_.prefix + '/' + settings_.status_topic, "offline"}; }
 
-    void open(Session& session) override {
-        discovery_.open(session);
-        session.publish(will().topic, "online", true);
+    void open(Connection& connection) override {
+        discovery_.open(connection);
+        status_.open(connection.features(), steady_now());
+        tick_status();
         // The broker may be another, or have forgotten. What is still in the spool gets there by itself.
-        const bool after_loss = republish_ && republish_->after_loss;
-        republish_ = {
-            .below = spool_.oldest(), .tags = tags_are_retained() || !caught_up_once_, .after_loss = after_loss};
+        const bool renumber = republish_ && republish_->renumber;
+        republish_ = {.below = spool_.oldest(), .tags = tags_are_retained() || renumber, .renumber = renumber};
     }
 
-    void repeat_online(Session& session) override { session.publish(will().topic, "online", true); }
-
-    bool send_next(Session& session) override {
-        if (std::exchange(online_due_, false)) {
-            repeat_online(session);
+    bool send_next(Connection& connection) override {
+        if (const auto word = status_.take_due()) {
+            connection.publish({*word, will().topic, word == MessageKind::online ? "online" : "offline"}, false);
             return true;
         }
-        if (++turns_ % discovery_share == 0 && announce_next(session)) return true;
+        if (++turns_ % discovery_share == 0 && announce_next(connection)) return true;
         if (const auto message = spool_.next()) {
-            if (message->kind <= MessageKind::retained) {
-                send(session, *message);
-            } else {
+            if (is_sparkplug(message->kind)) {
                 drop_sparkplug_message();
+            } else {
+                connection.publish(*message, true);
             }
             return true;
         }
         if (!spool_.caught_up()) return false;
-        if (std::exchange(lost_, spool_.lost()) != spool_.lost()) republish_ = {.after_loss = true};
-        return republish_ ? republish_next(session) : announce_next(session);
+        if (std::exchange(lost_, spool_.lost()) != spool_.lost()) republish_ = {.renumber = true};
+        return republish_ ? republish_next(connection) : announce_next(connection);
+    }
+
+    bool caught_up() override {
+        while (first_unsampled_ < tag_message_.size() && engine_.published(first_unsampled_).seq != 0)
+            ++first_unsampled_;
+        return first_unsampled_ == tag_message_.size() && status_.caught_up(steady_now());
     }
 
     void received(const Incoming& message) override { discovery_.received(message); }
 
-    void close(Session& session) override {
+    void close(Connection& connection, bool for_good) override {
         const DeviceStatus off{.state = DeviceState::off, .since = now()};
-        for (DeviceId device = 0; device < engine_.plant().devices.size(); ++device) {
-            send(session, messages_.device(device, off));
+        if (for_good && tags_are_retained() && connection.features().retain) {
+            for (TagId tag = 0; tag < tag_message_.size(); ++tag) put_out_of_service(connection, tag, off.since.wall);
         }
-        session.publish(will().topic, will().payload, true);
+        for (DeviceId device = 0; device < device_message_.size(); ++device) {
+            connection.publish(messages_.device(device, off), false);
+        }
+        connection.publish({MessageKind::offline, will().topic, will().payload}, false);
     }
 
 private:
@@ -123,7 +132,7 @@ private:
     struct Republish {
         std::uint64_t below = 0;  ///< only what last went into the spool below this number
         bool tags = true;
-        bool after_loss = false;  ///< everything, with a fresh seq, since messages were dropped
+        bool renumber = false;  ///< everything, with a fresh seq, as after a loss
         DeviceId device = 0;
         TagId tag = 0;
     };
@@ -131,13 +140,29 @@ private:
     bool batched() const { return settings_.format != PayloadFormat::tag; }
     bool tags_are_retained() const { return !batched() && settings_.retain == Retain::all; }
 
+    void tick_status() {
+        status_.tick(steady_now());
+        wake_();
+        status_tick_.after(1s, [this] { tick_status(); });
+    }
+
+    /// A sample that overtook the tag's backlog would make readers discard that as old, so such a topic is cleared.
+    void put_out_of_service(Connection& connection, TagId tag, WallTime time) {
+        if (!spool_.caught_up() && (tag_message_[tag] == 0 || tag_message_[tag] >= spool_.position())) {
+            connection.publish({MessageKind::clearing, messages_.tag_topic("/tag/", tag)}, false);
+            return;
+        }
+        const Sample sample{.code = Code::out_of_service, .alarm = engine_.published(tag).sample.alarm};
+        connection.publish(messages_.tag(tag, {sample, time, engine_.take_seq()}), false);
+    }
+
     /// What the broker does not retain is sent again once Home Assistant listens for it.
-    bool announce_next(Session& session) {
-        if (!discovery_.send_next(session)) return false;
-        if (tags_are_retained() && session.retains()) return true;
-        after_discovery_.after(time_to_subscribe, [this, status_is_retained = session.retains()] {
-            online_due_ = !status_is_retained;
-            republish_ = {.below = spool_.end(), .after_loss = republish_ && republish_->after_loss};
+    bool announce_next(Connection& connection) {
+        if (!discovery_.send_next(connection)) return false;
+        if (tags_are_retained() && connection.features().retain) return true;
+        after_discovery_.after(time_to_subscribe, [this, status_is_retained = connection.features().retain] {
+            if (!status_is_retained) status_.repeat();
+            republish_ = {.below = spool_.end(), .renumber = republish_ && republish_->renumber};
             wake_();
         });
         return true;
@@ -153,7 +178,7 @@ private:
             append_line(lines_, {settings_.gateway_name, plant.devices[device].name, plant.tags[tag].name},
                         engine_.published(tag), plant.tags[tag].rules->states);
         }
-        return {MessageKind::plain, messages_.device_topic("/influx/", device), lines_};
+        return {MessageKind::sample, messages_.device_topic("/influx/", device), lines_};
     }
 
     void record_device(DeviceId device) {
@@ -178,42 +203,42 @@ private:
     }
 
     void drop_sparkplug_message() {
-        spool_.count_dropped(1);
+        spool_.count_refused();
         if (std::exchange(logged_sparkplug_drop_, true)) return;
         log::warning("dropped the Sparkplug messages in the spool, since the format is now {}", name(settings_.format));
     }
 
-    bool is_due(std::uint64_t number) const { return republish_->after_loss || number < republish_->below; }
+    bool is_due(std::uint64_t number) const { return republish_->renumber || number < republish_->below; }
     bool tag_is_due(TagId tag) const { return engine_.published(tag).seq != 0 && is_due(tag_message_[tag]); }
 
-    bool republish_next(Session& session) {
+    bool republish_next(Connection& connection) {
         if (republish_->device < device_message_.size()) {
             const DeviceId device = republish_->device++;
-            if (is_due(device_message_[device])) send(session, messages_.device(device, engine_.status(device)));
+            if (is_due(device_message_[device]))
+                connection.publish(messages_.device(device, engine_.status(device)), false);
         } else if (republish_->tags && republish_->tag < tag_message_.size()) {
-            batched() ? republish_batch(session) : republish_tag(session);
+            batched() ? republish_batch(connection) : republish_tag(connection);
         } else {
             republish_.reset();
-            caught_up_once_ = true;
         }
         return true;
     }
 
-    void republish_tag(Session& session) {
+    void republish_tag(Connection& connection) {
         const TagId tag = republish_->tag++;
         if (!tag_is_due(tag)) return;
         Published published = engine_.published(tag);
-        if (republish_->after_loss) published.seq = engine_.take_seq();
-        send(session, messages_.tag(tag, published));
+        if (republish_->renumber) published.seq = engine_.take_seq();
+        connection.publish(messages_.tag(tag, published), false);
     }
 
-    void republish_batch(Session& session) {
+    void republish_batch(Connection& connection) {
         const Plant& plant = engine_.plant();
         const TagId end = plant.devices[plant.tags[republish_->tag].device].end_tag;
         for (batch_.clear(); republish_->tag < end; ++republish_->tag) {
             if (tag_is_due(republish_->tag)) batch_.push_back(republish_->tag);
         }
-        if (!batch_.empty()) send(session, batch_message(now().wall, engine_.take_seq()));
+        if (!batch_.empty()) connection.publish(batch_message(now().wall, engine_.take_seq()), false);
     }
 
     Engine& engine_;
@@ -226,12 +251,13 @@ private:
     std::vector<TagId> batch_;
     std::optional<Republish> republish_;
     std::string lines_;
+    GatewayStatus status_;
+    TagId first_unsampled_ = 0;
     std::uint64_t lost_;
     Task wake_;
     Timer after_discovery_;
+    Timer status_tick_;
     unsigned turns_ = 0;
-    bool online_due_ = false;
-    bool caught_up_once_ = false;
     bool logged_sparkplug_drop_ = false;
 };
 

@@ -1,41 +1,76 @@
 // The gateway's MQTT side: samples out through the spool, and commands in.
 #pragma once
 
-#include <memory>
-
-#include "config/settings/mqtt.hpp"
-#include "decode/engine/engine.hpp"
 #include "decode/model/command.hpp"
+#include "drivers/mqtt/broker_failover.hpp"
 #include "drivers/mqtt/counters.hpp"
-#include "drivers/store/store.hpp"
+#include "drivers/mqtt/delivery_report.hpp"
+#include "drivers/mqtt/stale_topics.hpp"
 
 namespace pollgate::mqtt {
 
-class Publisher final : public Sink {
+class Publisher final : public Sink, private Connection::Listener {
 public:
+    /// Is told the reason each time the broker is lost or cannot be reached, and none when a connection is made.
+    using OnLink = std::function<void(const std::optional<std::string>& why_down)>;
+
     /// Starts connecting, and sends whatever the engine has published so far. What is not acknowledged when it is
     /// destroyed stays in the store for the next publisher.
-    Publisher(Loop& loop, Engine& engine, Store& store, const MqttSettings& settings, CommandHandler on_command);
+    Publisher(Loop& loop, Engine& engine, Store& store, const MqttSettings& settings, CommandHandler on_command,
+              OnLink on_link);
     ~Publisher() override;
 
     void deliver(const Changes& changes) override;
     void reloaded(const Reload& reload) override;
-
     /// Takes a reload's settings. The connection is kept if they are the same. Call it after `reloaded`.
     void reconfigure(const MqttSettings& settings);
-
-    /// Sends what it can, says goodbye to the broker and calls `done`, all within a second.
+    /// Sends what it can, says goodbye and calls `done`: within a second, or six while the broker goes on answering.
     void stop(Task done);
-
-    /// Is told the reason each time a connection fails or ends unasked, and none when one is made.
-    using OnLink = std::function<void(const std::optional<std::string>& why_down)>;
-    void on_link(OnLink listener);
 
     BrokerCounters counters() const;
 
 private:
-    struct State;
-    std::unique_ptr<State> state_;
+    void socket_connected() override { format_->will_sent(); }
+    void opened() override;
+    void progressed() override;
+    void received(const Incoming& message) override;
+    void refused(const Packet& packet, const Answer& answer) override { report_.refused(packet, answer); }
+    void ended(const Ending& ending) override;
+
+    bool is_open() const { return connection_ && connection_->is_open(); }
+    void adopt(const MqttSettings& settings);
+    void find_stale_topics(bool forget_others);
+    void connect_when_due();
+    void disconnect(bool for_good = false);
+    void reconnect(bool leaves_the_broker = false);
+    Refusals::Verdict learn_from(const Ending& ending);
+    void submit(Command command);
+    void send_soon();
+    bool send_next();
+    void send();
+
+    Loop& loop_;
+    Engine& engine_;
+    Store& store_;
+    Spool& spool_ = store_.spool();
+    CommandHandler on_command_;
+    OnLink on_link_;
+    MqttSettings settings_;
+    std::unique_ptr<Format> format_;
+    BrokerFailover brokers_;
+    Pacer pacer_;
+    Refusals refusals_;
+    DeliveryReport report_{spool_};
+    StaleTopics stale_{store_};
+    std::optional<Connection> connection_;
+    bool deciding_ = false;  ///< the next connection decides whether a packet is refused
+    bool send_posted_ = false;
+    bool held_back_ = false;  ///< sending waits for room in the window, or for the pace
+    bool is_reconnecting_ = false;
+    Task on_stopped_;
+    Timer timer_{loop_};
+    Timer ban_timer_{loop_};
+    CallbackGuard callbacks_;
 };
 
 }  // namespace pollgate::mqtt

@@ -6,9 +6,9 @@
 
 namespace pollgate::mqtt::reason {
 
-inline constexpr std::uint8_t first_error = 0x80, topic_name_invalid = 0x90, receive_maximum_exceeded = 0x93,
-                              packet_too_large = 0x95, message_rate_too_high = 0x96, quota_exceeded = 0x97,
-                              retain_not_supported = 0x9A, qos_not_supported = 0x9B;
+inline constexpr std::uint8_t first_error = 0x80, unsupported_protocol = 0x84, topic_name_invalid = 0x90,
+                              receive_maximum_exceeded = 0x93, packet_too_large = 0x95, message_rate_too_high = 0x96,
+                              quota_exceeded = 0x97, retain_not_supported = 0x9A, qos_not_supported = 0x9B;
 
 /// MQTT 3.1.1 has no codes, so these two of our own stand for its ways to refuse.
 inline constexpr std::uint8_t hang_up = 0xFE, no_answer = 0xFF;
@@ -20,9 +20,9 @@ constexpr bool asks_to_slow_down(std::uint8_t code) {
 
 /// For a metric's label: "not_authorized".
 std::string label(std::uint8_t code);
-/// For the log: "not authorized (0x87); check the broker's access list".
-std::string explained(std::uint8_t code);
+/// For the log: "not authorized (0x87); check the broker's access list". `words` are the broker's own.
+std::string explained(std::uint8_t code, std::string_view words = {});
 /// Why CONNECT was refused, by the code of either protocol version.
-std::string connect_refusal(std::uint8_t code);
+std::string connect_refusal(std::uint8_t code, std::string_view words);
 
 }  // namespace pollgate::mqtt::reason

@@ -20,27 +20,23 @@ void StaleTopics::update(std::vector<std::string> in_use, bool forget_others) {
         stale_.emplace_back(topic);
         all.push_back(topic);
     }
-    std::ranges::sort(stale_);
     store_.set_metadata(list_name, join(all, "\n"));
+    if (!stale_.empty()) in_use_ = join({in_use.begin(), in_use.end()}, "\n");
 }
 
 void StaleTopics::clear_all(const std::string& status_topic) {
     update({}, false);
-    if (!stale_.empty()) stale_.insert(std::ranges::upper_bound(stale_, status_topic), status_topic);
+    if (!stale_.empty()) stale_.push_back(status_topic);
 }
 
-bool StaleTopics::send_next(Session& session) {
+bool StaleTopics::send_next(Connection& connection) {
     if (next_ == stale_.size()) return false;
-    session.publish(stale_[next_++], "", true);
+    connection.publish({MessageKind::clearing, stale_[next_++]}, false);
     return true;
 }
 
 void StaleTopics::confirmed() {
-    const std::string listed = store_.metadata(list_name);
-    auto rest = split_at(listed, '\n');
-    std::erase_if(rest,
-                  [this](std::string_view topic) { return std::binary_search(stale_.begin(), stale_.end(), topic); });
-    store_.set_metadata(list_name, join(rest, "\n"));
+    store_.set_metadata(list_name, std::exchange(in_use_, {}));
     stale_ = {};
     next_ = 0;
 }

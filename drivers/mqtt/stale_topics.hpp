@@ -18,7 +18,7 @@ public:
     /// Starts again from the first stale topic, for a new connection.
     void rewind() { next_ = 0; }
     /// Call it only when the backlog is gone, which may hold older messages for these topics.
-    bool send_next(Session& session);
+    bool send_next(Connection& connection);
     bool all_sent() const { return !stale_.empty() && next_ == stale_.size(); }
     /// Takes the stale topics off the stored list. Call it once the broker has confirmed all their clearings.
     void confirmed();
@@ -26,6 +26,7 @@ public:
 private:
     Store& store_;
     std::vector<std::string> stale_;
+    std::string in_use_;  ///< what is left of the list once the stale topics are cleared
     std::size_t next_ = 0;
 };
 

@@ -45,10 +45,9 @@ std::uint32_t checksum(std::string_view bytes) {
 Database::Database(const std::string& path, bool read_only) : path_(path), connection_(unless_newer(path), read_only) {
     // With exclusive locking the log needs no shared-memory file, so a full disk can still be read.
     if (!read_only) connection_.execute("PRAGMA locking_mode = EXCLUSIVE");
-    const std::uint64_t found = connection_.number("PRAGMA user_version");
-    if (found > version) leave_untouched();
-    refuse_newer(path, found);
-    has_tables_ = found == version;
+    found_version_ = connection_.number("PRAGMA user_version");
+    if (found_version_ > version) leave_untouched();
+    refuse_newer(path, found_version_);
     connection_.execute(
         "PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF; PRAGMA cache_size = -256;"
         "PRAGMA temp_store = MEMORY");
@@ -65,19 +64,19 @@ void Database::create_tables() {
         COMMIT;
         PRAGMA wal_checkpoint(TRUNCATE))",
                                     store_page_size, version));
-    has_tables_ = true;
+    found_version_ = version;
 }
 
 Texts Database::texts() {
     Texts texts;
-    if (!has_tables_) return texts;
+    if (found_version_ == 0) return texts;
     auto rows = connection_.prepare("SELECT name, text FROM saved");
     while (rows.step()) texts.emplace(rows.bytes(0), rows.bytes(1));
     return texts;
 }
 
 void Database::describe(Spool& spool) {
-    if (!has_tables_) return;
+    if (found_version_ == 0) return;
     spool.start_at(connection_.number("SELECT text FROM saved WHERE name = '#oldest'"));
     auto rows = connection_.prepare("SELECT first, next, length(messages) FROM spool ORDER BY next");
     while (rows.step()) spool.found(rows.number(0), rows.number(1), rows.number(2));
@@ -85,7 +84,7 @@ void Database::describe(Spool& spool) {
 
 std::vector<Chunk> Database::read(std::uint64_t from, std::size_t bytes) {
     std::vector<Chunk> chunks;
-    if (!has_tables_) return chunks;
+    if (found_version_ == 0) return chunks;
     auto rows = connection_.prepare("SELECT first, next, checksum, messages FROM spool WHERE next > ? ORDER BY next");
     rows.bind(from);
     for (std::size_t total = 0; total < bytes && rows.step();) {
@@ -129,7 +128,7 @@ void Database::shrink(const SpoolBudget& budget) {
 }
 
 void Database::write(const Commit& commit) try {
-    if (!has_tables_) create_tables();
+    if (found_version_ == 0) create_tables();
     // SQLite would go on writing to its log, which is useless without the file.
     if (is_gone(path_)) throw sqlite::Error("it was emptied", true);
     if (log_size_ != commit.budget.log()) {
@@ -139,6 +138,7 @@ void Database::write(const Commit& commit) try {
     }
     if (commit.last) connection_.execute("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0");
     connection_.execute("BEGIN");
+    if (found_version_ != version) connection_.execute(fmt::format("PRAGMA user_version = {}", version));
     if (commit.oldest) {
         write_texts({{"#oldest", std::to_string(*commit.oldest)}});
         connection_.prepare("DELETE FROM spool WHERE next <= ?").bind(*commit.oldest).step();
@@ -147,6 +147,7 @@ void Database::write(const Commit& commit) try {
     // The texts come last, so that the commit's number among them vouches for all its parts.
     write_texts(commit.texts);
     connection_.execute("COMMIT");
+    found_version_ = version;
     if (commit.oldest && !commit.last) shrink(commit.budget);
 } catch (const sqlite::Error&) {
     connection_.roll_back();

@@ -23,7 +23,8 @@ struct Commit {
 /// Throws `sqlite::Error` for a disk or a file that fails, and `std::runtime_error` for a newer format.
 class Database {
 public:
-    static constexpr std::uint64_t version = 1;
+    /// Version 1 is the same without the kinds of message from `counter` on, so only its number has to change.
+    static constexpr std::uint64_t version = 2;
 
     Database(const std::string& path, bool read_only);
 
@@ -45,7 +46,7 @@ private:
 
     std::string path_;
     sqlite::Connection connection_;
-    bool has_tables_ = false;
+    std::uint64_t found_version_ = 0;  ///< 0 while the file has no tables
     std::uint64_t log_size_ = 0;
 };
 

@@ -9,12 +9,46 @@
 
 namespace pollgate {
 
-/// The numbers are stored, and so are fixed. The Sparkplug kinds hold a device's name and samples, since aliases and
-/// sequence numbers are only known when they are sent.
-enum class MessageKind : std::uint8_t { plain, retained, sparkplug_data, sparkplug_first_data, sparkplug_death };
+/// The numbers are stored, and so are fixed. In the spool, the Sparkplug kinds hold a device's name and samples, since
+/// aliases and sequence numbers are only known when they are sent.
+enum class MessageKind : std::uint8_t {
+    sample,
+    retained_sample,
+    sparkplug_data,
+    sparkplug_first_data,
+    sparkplug_death,
+    counter,  ///< a sample that must never arrive after a later one of its topic
+    retained_counter,
+    device_state,
+    alarm,
+    result,
+    // These hold for one connection, and never enter the spool.
+    online,
+    offline,
+    discovery,
+    clearing,
+    subscription,
+};
+
+/// The others are side messages, which must never hold up the data.
+constexpr bool is_data(MessageKind kind) { return kind <= MessageKind::retained_counter; }
+
+constexpr bool is_counter(MessageKind kind) {
+    return kind == MessageKind::counter || kind == MessageKind::retained_counter;
+}
+
+constexpr bool is_retained(MessageKind kind) {
+    using enum MessageKind;
+    return kind == retained_sample || kind == retained_counter || kind == device_state ||
+           (kind >= online && kind <= clearing);
+}
+
+constexpr bool is_sparkplug(MessageKind kind) {
+    return kind >= MessageKind::sparkplug_data && kind <= MessageKind::sparkplug_death;
+}
 
 struct Message {
-    MessageKind kind = MessageKind::plain;
+    MessageKind kind = MessageKind::sample;
     std::string_view topic;
     std::string_view payload;
 };

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import threading
 
+import pytest
 from paho.mqtt.client import Client
 
 from support import accepts, eventually, unused_port
@@ -59,3 +60,15 @@ class Observer:
 
     def publish(self, topic, payload, **options):
         self.client.publish(topic, payload, qos=1, **options).wait_for_publish()
+
+
+@pytest.fixture(name="strict")
+def strict_fixture(tmp_path, gateway, request):
+    """Gives the gateway a mosquitto with these settings."""
+    def start(settings):
+        broker = Broker(tmp_path, settings + "\n")
+        request.addfinalizer(broker.stop)
+        gateway.broker_url, gateway.observer = broker.url, Observer(broker.port)
+        request.addfinalizer(gateway.observer.close)
+        return broker
+    return start

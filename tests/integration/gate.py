@@ -1,4 +1,4 @@
-"""A relay that reads MQTT 3.1.1, and so can stand for a broker's quota or access list."""
+"""A relay that reads MQTT, and so can stand for a broker's quota, access list or missing feature."""
 import socket
 import threading
 import time
@@ -9,7 +9,7 @@ import pytest
 
 from support import hang_up, unused_port
 
-PUBLISH, PUBACK, SUBSCRIBE, DISCONNECT = 3, 4, 8, 14
+CONNECT, PUBLISH, PUBACK, SUBSCRIBE, UNSUBSCRIBE, DISCONNECT = 1, 3, 4, 8, 10, 14
 PASS, DISCARD, HANG_UP = "pass", "discard", "hang up"
 
 
@@ -20,13 +20,16 @@ class Packet:
     topic: str = ""
     payload: bytes = b""
     qos: int = 0
-    retain: bool = False
+    retain: bool = False  # in a CONNECT, that of the will
+    version: int = 0  # of the client's protocol: 4 for MQTT 3.1.1, and 5
+    properties: bytes = b""
     id: bytes = b""
     acknowledged: bool = False
 
 
 def packets(connection):
     """Gives each packet's bytes, and what they say."""
+    version = 0
     with connection.makefile("rb") as stream:
         while head := stream.read(1):
             size = shift = 0
@@ -34,25 +37,35 @@ def packets(connection):
                 head += stream.read(1) or b"\0"
                 size, shift = size | (head[-1] & 127) << shift, shift + 7
             body = stream.read(size)
-            packet = Packet(head[0] >> 4, time.monotonic(), id=body[:2])
+            version = body[6] if head[0] >> 4 == CONNECT else version
+            packet = Packet(head[0] >> 4, time.monotonic(), id=body[:2], version=version)
+            if packet.kind == CONNECT:
+                packet.retain = bool(body[7] & 0x20)
             if packet.kind in (PUBLISH, SUBSCRIBE):
-                rest = body if packet.kind == PUBLISH else body[2:]
+                rest = body if packet.kind == PUBLISH else body[3 if version == 5 else 2:]
                 end = 2 + int.from_bytes(rest[:2], "big")
                 packet.topic = rest[2:end].decode()
             if packet.kind == PUBLISH:
                 packet.qos, packet.retain = head[0] >> 1 & 3, bool(head[0] & 1)
                 start = end + (2 if packet.qos else 0)
                 packet.id, packet.payload = body[end:start], body[start:]
+                if version == 5:
+                    end = 1 + packet.payload[0]
+                    packet.properties, packet.payload = packet.payload[1:end], packet.payload[end:]
             yield head + body, packet
 
 
 class Gate:
-    """`rule(packet)` decides on each PUBLISH and SUBSCRIBE. `answer(bytes, packet)` may change what the broker says."""
+    """`rule(packet)` decides on each PUBLISH and SUBSCRIBE. `answer(bytes, packet)` may change what the broker says.
+
+    `admit(packet)` decides on each CONNECT. It may give the bytes of a refusal, after which the gate hangs up.
+    """
 
     def __init__(self, target):
         self.target, self.port = target, unused_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.rule, self.answer = lambda packet: PASS, lambda data, packet: data
+        self.admit = lambda packet: PASS
         self.is_open, self.connections, self.most_in_flight = True, 0, 0
         self.sent = []  # every packet of the client
         self._sockets = [socket.create_server(("127.0.0.1", self.port))]
@@ -60,6 +73,13 @@ class Gate:
 
     def published(self):
         return [packet for packet in self.sent[:] if packet.kind == PUBLISH]
+
+    def times(self, kind):
+        return [packet.time for packet in self.sent[:] if packet.kind == kind]
+
+    def cut(self):
+        for each in self._sockets[1:]:
+            hang_up(each)
 
     def close(self):
         for each in self._sockets[:]:
@@ -89,7 +109,7 @@ class Gate:
     def _carry(step, source, sink, in_flight):
         try:
             for data, packet in packets(source):
-                if (data := step(data, packet, in_flight)) is None:
+                if (data := step(data, packet, in_flight, source)) is None:
                     break
                 sink.sendall(data)
         except (OSError, ValueError):
@@ -97,15 +117,18 @@ class Gate:
         hang_up(source)
         hang_up(sink)
 
-    def _up(self, data, packet, in_flight):
+    def _up(self, data, packet, in_flight, client):
         self.sent.append(packet)
         if packet.qos:
             in_flight[packet.id] = packet
             self.most_in_flight = max(self.most_in_flight, len(in_flight))
         verdict = self.rule(packet) if packet.topic else PASS
+        if packet.kind == CONNECT and isinstance(verdict := self.admit(packet), bytes):
+            client.sendall(verdict)
+            return None
         return {PASS: data, DISCARD: b"", HANG_UP: None}[verdict]
 
-    def _down(self, data, packet, in_flight):
+    def _down(self, data, packet, in_flight, _broker):
         if packet.kind == PUBACK and packet.id in in_flight:
             in_flight.pop(packet.id).acknowledged = True
         return self.answer(data, packet)

@@ -115,6 +115,16 @@ class Counter:
         return goal
 
 
+@pytest.fixture(name="counter")
+def counter_fixture(plc):
+    return Counter(plc)
+
+
+def all_arrive(gateway, counter, polls=3):
+    last = counter.advance(polls)
+    eventually(lambda: {sample["value"] for sample in gateway.samples("plc/n")} >= set(range(last)), 60, gateway.log)
+
+
 def retained(port, pattern="#"):
     """What a new subscriber is given."""
     late = Observer(port, pattern)

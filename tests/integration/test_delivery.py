@@ -9,15 +9,10 @@ from contextlib import closing
 import pytest
 
 from gateway import device
-from relay import Counter, relay_fixture, retained  # noqa: F401
+from relay import counter_fixture, relay_fixture, retained  # noqa: F401
 from support import eventually, pollgate
 
 each_qos = pytest.mark.parametrize("qos", [0, 1, 2])
-
-
-@pytest.fixture
-def counter(plc):
-    return Counter(plc)
 
 
 def values(gateway):
@@ -51,14 +46,14 @@ def leave_a_backlog(gateway, counter, relay):
 @each_qos
 def test_an_outage_loses_nothing_and_keeps_the_order(gateway, counter, relay, qos):
     gateway.run(counter.config(), mqtt=f"qos = {qos}")
-    catch_up(gateway, counter)
+    eventually(lambda: gateway.observer.raw("gw/status"))
     relay.cut()
     counter.advance(80)
     relay.mend()
     assert catch_up(gateway, counter) == []
     first_seen = list(dict.fromkeys(values(gateway)))
     assert first_seen == sorted(first_seen)
-    assert gateway.observer.raw("gw/status") == [b"online", b"offline", b"online"]
+    eventually(lambda: gateway.observer.raw("gw/status") == [b"online", b"offline", b"online"])
 
 
 @pytest.mark.parametrize("qos", [0, 1])
@@ -193,7 +188,7 @@ def test_a_flipped_bit_in_the_backlog_is_never_published(gateway, counter, relay
 def test_a_newer_format_is_refused_untouched(gateway, counter, relay):
     leave_a_backlog(gateway, counter, relay)
     with closing(sqlite3.connect(database(gateway))) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     before = database(gateway).read_bytes()
     done = pollgate("run", "-c", gateway.config)
     assert done.returncode == 1 and "newer" in done.stderr
@@ -206,7 +201,7 @@ def test_a_second_daemon_is_refused(gateway, counter):
     done = pollgate("run", "-c", gateway.config)
     assert done.returncode == 1 and "another pollgate" in done.stderr
     assert catch_up(gateway, counter) == []
-    assert gateway.observer.raw("gw/status") == [b"online"]
+    eventually(lambda: gateway.observer.raw("gw/status") == [b"online"])
 
 
 def obey_permissions():

@@ -17,16 +17,6 @@ X = {"x": 'address = "hr:0"'}
 WRITABLE = {"x": 'address = "hr:0", writable = true'}
 
 
-def test_online_comes_first_and_a_clean_stop_ends_with_offline(gateway, plc, observer):
-    gateway.run(device(plc.url, X))
-    gateway.sample("plc/x", value=0)
-    gateway.stop()
-    eventually(lambda: observer.raw("gw/status") == [b"online", b"offline"])
-    assert [message.topic for message in observer.received] == [
-        "gw/status", "gw/device/plc", "gw/device/plc", "gw/tag/plc/x", "gw/device/plc", "gw/status"]
-    assert [message["state"] for message in gateway.messages("device/plc")] == ["connecting", "online", "off"]
-
-
 def test_a_batch_holds_what_one_scan_changed(gateway, plc, broker):
     tags = {'a "b"': 'address = "hr:0", unit = "°C"', "c": 'address = "hr:1", limits = { high = 5 }, '
                                                            'alarm = { on = ["high"] }'}
@@ -38,7 +28,7 @@ def test_a_batch_holds_what_one_scan_changed(gateway, plc, broker):
     assert gateway.message("alarm/plc/c", value=9)["alarm"]["active"]
     second = gateway.messages("batch/plc")[1]
     assert list(second["tags"]) == ["c"] and second["seq"] > first["seq"] and second["time"] > first["time"]
-    assert set(retained(broker.port)) == {"gw/status", "gw/device/plc"}
+    eventually(lambda: set(retained(broker.port)) == {"gw/status", "gw/device/plc"})
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -55,12 +45,12 @@ def test_the_retained_topics_of_removed_tags_and_devices_are_cleared(gateway, pl
 def test_a_reload_to_another_format_leaves_no_stale_sample(gateway, plc, broker):
     plc.hr[0] = 7
     gateway.run(device(plc.url, X))
-    gateway.sample("plc/x")
+    eventually(lambda: gateway.observer.raw("gw/status"))
     gateway.reload(device(plc.url, X), mqtt='format = "batch"')
     assert gateway.message("batch/plc")["tags"]["x"]["value"] == 7
     eventually(lambda: set(retained(broker.port)) == {"gw/status", "gw/device/plc"})
     gateway.message("device/plc", state="online")
-    assert gateway.observer.raw("gw/status") == [b"online", b"offline", b"online"]
+    eventually(lambda: gateway.observer.raw("gw/status") == [b"online", b"offline", b"online"])
 
 
 def test_a_list_of_urls_fails_over(gateway, plc, relay, broker):
@@ -87,7 +77,7 @@ def test_a_broker_that_never_answers_does_not_delay_the_stop(gateway, plc, relay
 def test_commands_sent_while_away_or_retained_are_never_carried_out(gateway, plc, relay, observer):
     observer.publish("gw/set/plc/x", "1", retain=True)
     gateway.run(device(plc.url, WRITABLE), mqtt="commands = true")
-    gateway.sample("plc/x", code=192)
+    eventually(lambda: observer.raw("gw/status"))
     gateway.logged("ignored the retained command")
     relay.cut()
     gateway.logged("lost the broker")
@@ -116,7 +106,8 @@ def test_a_message_that_the_broker_refuses_holds_up_no_other(tmp_path, gateway, 
     request.addfinalizer(gateway.observer.close)
     counter = Counter(plc)
     name = "w" * 150
-    gateway.run(counter.config({name: 'address = "hr:2", type = "string", length = 118'}), mqtt=f"qos = {qos}")
+    gateway.run(counter.config({name: 'address = "hr:2", type = "string", length = 118'}),
+                mqtt=f'qos = {qos}\nprotocol = "3.1.1"')
     gateway.sample(f"plc/{name}", value="")
     plc.hr.update({place: 0x4141 for place in range(2, 120)})
     gateway.logged("closes the connection after a message", "gw/tag/plc/www", timeout=30)
@@ -153,12 +144,15 @@ def test_nats_server(tmp_path, gateway, plc, request, qos):
     assert len(gateway.logged("lost the broker")) == 1
 
 
-def test_the_example_in_the_manual(tmp_path, gateway, plc, broker, request):
+def test_the_example_in_the_manual(tmp_path, gateway, plc, broker, observer, request):
+    observer.publish("gw/status", "offline", retain=True)
+    observer.publish("gw/tag/plc/x", '{"value":99,"quality":"good","seq":1}', retain=True)
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "mqtt.md").read_text(), re.S)[1]
     output = tmp_path / "output"
     with output.open("w") as file:
         reader = subprocess.Popen([sys.executable, "-u", "-c", example, str(broker.port), "gw"], stdout=file)
     request.addfinalizer(lambda: (reader.kill(), reader.wait()))
+    eventually(output.read_text)
     plc.hr[0] = 234
     gateway.run(device(plc.url, {"x": 'address = "hr:0", scale = 0.1, unit = "bar", invalid = [1]'}))
     eventually(lambda: "plc/x = 23.4 bar" in output.read_text())
@@ -166,4 +160,5 @@ def test_the_example_in_the_manual(tmp_path, gateway, plc, broker, request):
     eventually(lambda: "plc/x is bad: sensor_failure" in output.read_text())
     gateway.kill()
     eventually(lambda: output.read_text().endswith("gateway offline\n"))
+    assert "99" not in output.read_text()
     assert json.loads(retained(broker.port)["gw/tag/plc/x"])["value"] is None

@@ -54,9 +54,9 @@ def test_births_declare_every_kind(gateway, plc, host):
         "Quality": 192, "code": 192, "engUnit": "°C", "limit": "high", "readOnly": True}
     assert host.current("plc/doubtful").properties["Quality"] == 500
     gateway.stop()
-    eventually(lambda: host.count("NDEATH"))
+    eventually(lambda: host.count("NDEATH") == 2)  # with MQTT 5, the will follows
     # After a slow start, the first samples also come as history.
-    assert [event for event in host.events if event != "DDATA plc"] == ["NBIRTH", "DBIRTH plc", "NDEATH"]
+    assert [event for event in host.events if event != "DDATA plc"] == ["NBIRTH", "DBIRTH plc", "NDEATH", "NDEATH"]
     assert host.bd_seqs == [0]
 
 
@@ -182,6 +182,6 @@ def test_the_demo_plant_through_a_device_outage_and_a_broker_outage(tmp_path, br
     eventually(lambda: host.count("DDEATH meter") and "meter" in host.devices, 45, lambda: host.events)
     demo.terminate()
     assert demo.wait(10) == 0
-    eventually(lambda: host.count("NDEATH") == 2)
+    eventually(lambda: host.count("NDEATH") == 3)
     assert any(point.historical and point.properties["limit"] == "high" for point in host.points["boiler/temperature"])
     assert None in host.values("boiler/pressure")

@@ -1,39 +1,17 @@
-"""Brokers with a quota, an access list or missing features, by MQTT 3.1.1 and by MQTT 5."""
+"""Brokers with a quota or an access list, by MQTT 3.1.1 and by MQTT 5."""
 import socket
 
 import pytest
 
-from broker import Broker, Observer
-from gate import DISCARD, HANG_UP, PASS, PUBACK, SUBSCRIBE, gate_fixture, quota  # noqa: F401
+from broker import strict_fixture  # noqa: F401
+from gate import DISCARD, HANG_UP, PASS, PUBACK, SUBSCRIBE, UNSUBSCRIBE, gate_fixture, quota  # noqa: F401
 from gateway import device
-from relay import Counter, retained
-from support import accepts, eventually
+from relay import all_arrive, counter_fixture, retained  # noqa: F401
+from support import accepts, eventually, pollgate
 from web import Web
 
 X = {"x": 'address = "hr:0"'}
 V5 = 'protocol = "5"\n'
-
-
-@pytest.fixture
-def counter(plc):
-    return Counter(plc)
-
-
-@pytest.fixture
-def strict(tmp_path, gateway, request):
-    """Gives the gateway a mosquitto with these settings."""
-    def start(settings):
-        broker = Broker(tmp_path, settings + "\n")
-        request.addfinalizer(broker.stop)
-        gateway.broker_url, gateway.observer = broker.url, Observer(broker.port)
-        request.addfinalizer(gateway.observer.close)
-        return broker
-    return start
-
-
-def all_arrive(gateway, counter, polls=3):
-    last = counter.advance(polls)
-    eventually(lambda: {sample["value"] for sample in gateway.samples("plc/n")} >= set(range(last)), 60, gateway.log)
 
 
 def metric(web, name):
@@ -101,32 +79,6 @@ def test_forbidden_side_messages_and_subscriptions_hold_up_no_sample(gateway, co
     eventually(lambda: gateway.observer.raw("homeassistant/sensor/gw/plc-n/config"))
 
 
-@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
-@pytest.mark.parametrize("settings, advice", [
-    ("retain_available false", ['retain = "never"']),
-    ("max_qos 1", ["qos = 1"]),
-    ("retain_available false\nmax_qos 1", ['retain = "never"', "qos = 1"]),
-])
-def test_a_missing_feature_is_named_and_done_without(gateway, counter, strict, protocol, settings, advice):
-    strict(settings)
-    gateway.run(counter.config(), mqtt=f'qos = 2\nprotocol = "{protocol}"')
-    all_arrive(gateway, counter)
-    given = [line.split("; set ")[1] for line in gateway.logged("; set ") if "cannot" not in line]
-    assert sorted(given) == sorted(advice)
-    assert "client_id" not in gateway.log() and "dropp" not in gateway.log()
-
-
-def test_a_broker_that_hangs_up_on_retained_messages_only(gateway, counter, gate):
-    gate.rule = lambda packet: HANG_UP if packet.retain else PASS
-    gate.is_open = False
-    gateway.run(counter.config())
-    counter.advance(40)
-    gate.is_open = True
-    all_arrive(gateway, counter)
-    gateway.logged('retain = "never"')
-    assert "closes the connection after" not in gateway.log()
-
-
 def test_retain_never_clears_what_was_retained_and_retains_nothing(gateway, plc, broker, observer):
     gateway.run(device(plc.url, X), mqtt="home_assistant = true")
     eventually(lambda: len(retained(broker.port)) == 5)
@@ -144,7 +96,7 @@ def test_mqtt_5_shows_a_refusal_by_the_access_list(tmp_path, gateway, counter, s
     # With an unlimited queue, Debian's mosquitto hangs up after each refusal.
     strict(f"acl_file {tmp_path}/acl\nmax_queued_messages 100000")
     web = Web(gateway)
-    gateway.run(web.table + counter.config({"secret": 'address = "hr:2"'}), mqtt=f"{V5}qos = {qos}")
+    gateway.run(web.table + counter.config({"secret": 'address = "hr:2"'}), mqtt=f"qos = {qos}")
     gateway.logged("gw/tag/plc/secret", "not authorized", "access list")
     all_arrive(gateway, counter)
     assert metric(web, 'mqtt_refused_total{reason="not_authorized"}') == metric(web, "spool_dropped_total") >= 1
@@ -175,11 +127,52 @@ def test_commands_and_the_will_with_mqtt_5(gateway, plc, observer):
     eventually(lambda: observer.raw("gw/status") == [b"online", b"offline"])
 
 
-def test_an_mqtt_5_broker_says_why_it_disconnects(gateway, plc, gate):
-    gate.answer = lambda data, packet: b"\xe0\x01\x8e" if packet.kind == PUBACK and gate.connections == 1 else data
+@pytest.mark.parametrize("code, meaning", [(0x8E, "session taken over"), (0, "no error")])
+def test_an_mqtt_5_broker_says_why_it_disconnects(gateway, plc, gate, code, meaning):
+    farewell = bytes([0xE0, 12, code, 10, 0x1F, 0, 7]) + b"go {}on"
+    gate.answer = lambda data, packet: farewell if packet.kind == PUBACK and gate.connections == 1 else data
     gateway.run(device(plc.url, X), mqtt=V5)
-    gateway.logged("lost the broker", "session taken over")
+    gateway.logged("lost the broker", meaning, '"go {}on"')
     gateway.sample("plc/x", code=192)
+
+
+def test_a_refused_backlog_is_neither_delivered_nor_sent(tmp_path, gateway, counter, strict):
+    (tmp_path / "acl").write_text("topic gw/status\n")
+    broker = strict(f"acl_file {tmp_path}/acl\nmax_queued_messages 100000")
+    broker.stop()
+    web = Web(gateway)
+    gateway.run(web.table + counter.config())
+    counter.advance(30)
+    broker.start()
+    gateway.logged("the backlog of", "dropped")
+    assert metric(web, "mqtt_delivered_total") == 0 and metric(web, "spool_dropped_total") >= 30
+    assert "has been sent" not in gateway.log()
+    assert pollgate("status", "--check", "-c", gateway.config).stdout.startswith("WARNING")
+
+
+def test_a_broker_that_allows_only_samples_gets_them(gateway, counter, gate):
+    gate.rule = lambda packet: PASS if packet.topic.startswith("gw/tag/") else HANG_UP
+    gateway.run(counter.config(poll="50ms"))
+    gateway.logged("closes the connection after", "gw/status", timeout=60)
+    all_arrive(gateway, counter)
+    assert "does not accept" not in gateway.log()
+
+
+def test_a_broker_that_takes_nothing_for_a_while_costs_nothing(gateway, counter, gate):
+    gateway.run(counter.config(poll="50ms"))
+    eventually(lambda: gateway.observer.raw("gw/status"))
+    gate.rule = lambda packet: HANG_UP
+    eventually(lambda: gate.connections > 7, 60)
+    gate.rule = lambda packet: PASS
+    all_arrive(gateway, counter)
+    eventually(lambda: gateway.observer.raw("gw/status")[-1] == b"online")
+    assert "dropp" not in gateway.log() and "does not accept" not in gateway.log()
+
+
+def test_barriers_stay_below_five_a_second(gateway, counter, gate):
+    gateway.run(counter.config(), mqtt='format = "sparkplug"\nmax_rate = 900')
+    times = eventually(lambda: len(gate.times(UNSUBSCRIBE)) > 10 and gate.times(UNSUBSCRIBE))
+    assert len(times) - 1 < 5 * (times[-1] - gate.sent[0].time)
 
 
 def test_a_name_whose_first_addresses_are_silent(gateway, plc, broker, fake_dns, tmp_path):

@@ -57,6 +57,7 @@ def test_an_outage_loses_nothing_and_a_write_is_answered(relayed, plc, qos):
     eventually(lambda: {sample["value"] for sample in gateway.samples("plc/n")} >= set(range(last)), 60, gateway.log)
     gateway.observer.publish("gw/set/plc/w", "5")
     gateway.message("result/plc/w", result="ok")
+    assert len(gateway.logged("does not accept MQTT 5")) == 1 and "retained" not in gateway.log()
     assert ("set qos = 1" in gateway.log()) == (qos == 2)
 
 

@@ -18,8 +18,8 @@ void Discovery::start_over() {
     due_.assign(all.begin(), all.end());
 }
 
-void Discovery::open(Session& session) {
-    if (settings_.home_assistant) session.subscribe(status_topic, 0);
+void Discovery::open(Connection& connection) {
+    if (settings_.home_assistant) connection.subscribe(status_topic, 0);
     start_over();
 }
 
@@ -48,15 +48,16 @@ void Discovery::reloaded(const Reload& reload) {
     for (const auto& entry : announced) removed_.insert(entry.first);
 }
 
-bool Discovery::send_next(Session& session) {
+bool Discovery::send_next(Connection& connection) {
     if (!removed_.empty()) {
-        session.publish(removed_.extract(removed_.begin()).value(), "", false);
+        connection.publish({MessageKind::discovery, removed_.extract(removed_.begin()).value()}, false);
         return true;
     }
     if (due_.empty()) return false;
     const Plant& plant = engine_.plant();
-    session.publish(discovery_topic(plant, due_.front(), settings_), discovery_config(plant, due_.front(), settings_),
-                    true);
+    connection.publish({MessageKind::discovery, discovery_topic(plant, due_.front(), settings_),
+                        discovery_config(plant, due_.front(), settings_)},
+                       false);
     due_.pop_front();
     return true;
 }

@@ -13,10 +13,10 @@ class Discovery {
 public:
     Discovery(const Engine& engine, const MqttSettings& settings) : engine_(engine), settings_(settings) {}
 
-    void open(Session& session);
+    void open(Connection& connection);
     void received(const Incoming& message);
     void reloaded(const Reload& reload);
-    bool send_next(Session& session);
+    bool send_next(Connection& connection);
     std::vector<std::string> topics() const;
 
 private:

@@ -25,6 +25,15 @@ bool changes_metrics(const Reload& reload, const Plant& plant) {
     return !reload.removed_tags.empty();
 }
 
+/// The specification asks for this order within a message.
+std::vector<StoredSample> in_order_of_time(std::string_view stored) {
+    std::vector<StoredSample> samples;
+    while (const auto sample = take_sample(stored)) samples.push_back(*sample);
+    if (!std::ranges::is_sorted(samples, {}, &StoredSample::time))
+        std::ranges::stable_sort(samples, {}, &StoredSample::time);
+    return samples;
+}
+
 class EdgeNode final : public Format {
 public:
     explicit EdgeNode(const FormatContext& context)
@@ -73,7 +82,7 @@ public:
         if (changes_metrics(reload, plant())) node_birth_due_ = true;
     }
 
-    std::vector<std::string> retained_topics() const override { return {}; }
+    std::vector<std::string> retained_topics() override { return {}; }
 
     Will will() const override { return death(next_bd_seq_); }
 
@@ -82,28 +91,28 @@ public:
         store_.set_metadata("bdSeq", std::to_string(next_bd_seq_));
     }
 
-    void open(Session& session) override {
-        session.subscribe(topic("NCMD"), 1);
-        if (settings_.commands) session.subscribe(topic("DCMD", "+"), 1);
-        if (!host_.topic().empty()) session.subscribe(host_.topic(), 1);
-        host_.connected(to_string(session.broker().place));
+    void open(Connection& connection) override {
+        connection.subscribe(topic("NCMD"), 1);
+        if (settings_.commands) connection.subscribe(topic("DCMD", "+"), 1);
+        if (!host_.topic().empty()) connection.subscribe(host_.topic(), 1);
+        host_.connected(to_string(connection.broker().place));
         if (!host_.is_online()) log::info("{}", waiting_for());
         node_born_ = false;
         node_birth_due_ = true;
         removed_.clear();
     }
 
-    bool send_next(Session& session) override {
+    bool send_next(Connection& connection) override {
         if (!host_.is_online()) return false;
         if (!removed_.empty()) {
-            send_death(session, removed_.back());
+            send_death(connection, removed_.back());
             removed_.pop_back();
         } else if (node_birth_due_) {
-            send_node_birth(session);
+            send_node_birth(connection);
         } else if (next_birth_ < devices_.size()) {
-            return send_next_birth(session);
+            return send_next_birth(connection);
         } else if (const auto message = spool_.next()) {
-            send_stored(session, *message);
+            send_stored(connection, *message);
         } else {
             // New births bring the host up to date after a loss.
             node_birth_due_ = spool_.caught_up() && lost_at_birth_ != spool_.lost();
@@ -134,10 +143,10 @@ public:
         }
     }
 
-    void close(Session& session) override {
+    void close(Connection& connection, bool /*for_good*/) override {
         node_born_ = false;
         const Will goodbye = death(bd_seq_);
-        session.publish(goodbye.topic, goodbye.payload, false);
+        connection.publish({MessageKind::sparkplug_death, goodbye.topic, goodbye.payload}, false);
     }
 
     std::string waiting_for() const override {
@@ -197,12 +206,12 @@ private:
     }
 
     /// All DBIRTHs come before any DDATA, so this is false while a device has yet to give its first sample.
-    bool send_next_birth(Session& session) {
+    bool send_next_birth(Connection& connection) {
         const DeviceSpec& spec = plant().devices[next_birth_];
         const bool due = !devices_[next_birth_].born && spec.first_tag != spec.end_tag &&
                          (!is_dead(next_birth_) || may_have_history(next_birth_));
         if (due && !is_dead(next_birth_) && !has_samples(next_birth_) && births_overdue_.pending()) return false;
-        if (due) send_birth(session, next_birth_);
+        if (due) send_birth(connection, next_birth_);
         ++next_birth_;
         return true;
     }
@@ -231,20 +240,21 @@ private:
     }
 
     /// False if the message is too large for the broker. It then leaves no gap in the sequence.
-    bool send_payload(Session& session, std::string_view type, std::string_view device = {}) {
+    bool send_payload(Connection& connection, std::string_view type, std::string_view device = {}) {
         end_payload(payload_, seq_);
-        if (!session.publish(topic(type, device), payload_, false)) return false;
+        if (!connection.publish({MessageKind::sparkplug_data, topic(type, device), payload_}, type == "DDATA"))
+            return false;
         ++seq_;
         return true;
     }
 
-    void send_node_birth(Session& session) {
+    void send_node_birth(Connection& connection) {
         const WallTime time = now().wall;
         begin_payload(payload_, time);
         add_bd_seq(payload_, bd_seq_, time);
         add_rebirth(payload_, time);
         seq_ = 0;
-        send_payload(session, "NBIRTH");
+        send_payload(connection, "NBIRTH");
         for (Device& device : devices_) {
             device.born = false;
             device.live_from = spool_.end();
@@ -256,7 +266,7 @@ private:
         births_overdue_.after(longest_wait_for_births, wake_);
     }
 
-    void send_birth(Session& session, DeviceId device) {
+    void send_birth(Connection& connection, DeviceId device) {
         const DeviceSpec& spec = plant().devices[device];
         const WallTime time = now().wall;
         begin_payload(payload_, time);
@@ -267,7 +277,7 @@ private:
             add_birth(payload_, plant().tags[tag], aliases_.of(tag), current,
                       settings_.commands && plant().tags[tag].rules->write);
         }
-        if (!send_payload(session, "DBIRTH", spec.name)) return;
+        if (!send_payload(connection, "DBIRTH", spec.name)) return;
         devices_[device].born = true;
         devices_[device].born_at = time;
         devices_[device].live_from = spool_.end();
@@ -275,14 +285,14 @@ private:
         if (is_dead(device)) append(MessageKind::sparkplug_death, device);
     }
 
-    void send_death(Session& session, std::string_view device) {
+    void send_death(Connection& connection, std::string_view device) {
         begin_payload(payload_, now().wall);
-        send_payload(session, "DDEATH", device);
+        send_payload(connection, "DDEATH", device);
     }
 
-    void send_stored(Session& session, const Message& message) {
-        if (message.kind <= MessageKind::retained) {
-            session.publish(message.topic, message.payload, message.kind == MessageKind::retained);
+    void send_stored(Connection& connection, const Message& message) {
+        if (!is_sparkplug(message.kind)) {
+            connection.publish(message, true);
             return;
         }
         // Copied, since a birth may append to the spool.
@@ -291,41 +301,39 @@ private:
         const auto device = engine_.find_device(device_name);
         const auto is_history = [&] { return device && spool_.position() <= devices_[*device].live_from; };
         if (message.kind != MessageKind::sparkplug_death) {
-            if (device && !devices_[*device].born) send_birth(session, *device);
-            if (device && !devices_[*device].born) return;
-            send_data(session, device_name, is_history(), message.kind == MessageKind::sparkplug_first_data);
+            if (device && !devices_[*device].born) send_birth(connection, *device);
+            if (device && !devices_[*device].born) return spool_.count_refused();
+            send_data(connection, device_name, is_history(), message.kind == MessageKind::sparkplug_first_data);
         } else if (device && devices_[*device].born && !is_history()) {
-            send_death(session, device_name);
+            send_death(connection, device_name);
             devices_[*device].born = false;
         }
     }
 
-    void send_data(Session& session, const std::string& device, bool historical, bool first) {
+    void send_data(Connection& connection, const std::string& device, bool historical, bool first) {
         const WallTime time = now().wall;
         const auto id = engine_.find_device(device);
         const bool had_history = id && devices_[*id].history_sent;
         begin_payload(payload_, time);
         const std::size_t empty = payload_.size();
-        std::string_view rest = samples_;
-        while (auto sample = take_sample(rest)) {
-            const auto tag = engine_.find_tag(full_name_.assign(device).append("/").append(sample->name));
-            if (!tag || datatype_of(*plant().tags[*tag].rules) != sample->datatype) {
+        for (StoredSample& sample : in_order_of_time(samples_)) {
+            const auto tag = engine_.find_tag(full_name_.assign(device).append("/").append(sample.name));
+            if (!tag || datatype_of(*plant().tags[*tag].rules) != sample.datatype) {
                 drop_orphan();
                 continue;
             }
             Device& state = devices_[plant().tags[*tag].device];
             // After other history it is sent all the same, or that would end on an outdated value.
             const bool was_in_birth = first && historical && !had_history &&
-                                      engine_.published(*tag).seq == sample->seq &&
-                                      state.born_at - sample->time < same_moment;
+                                      engine_.published(*tag).seq == sample.seq &&
+                                      state.born_at - sample.time < same_moment;
             if (was_in_birth) continue;
             state.history_sent = state.history_sent || historical;
             // A reading from just before the birth must not look older than the value that it replaces.
-            if (!historical && sample->time <= state.born_at && state.born_at <= time)
-                sample->time = state.born_at + 1ms;
-            add_data(payload_, *sample, {aliases_.of(*tag), settings_.sparkplug.datatypes, historical});
+            if (!historical && sample.time <= state.born_at && state.born_at <= time) sample.time = state.born_at + 1ms;
+            add_data(payload_, sample, {aliases_.of(*tag), settings_.sparkplug.datatypes, historical});
         }
-        if (payload_.size() > empty) send_payload(session, "DDATA", device);
+        if (payload_.size() > empty) send_payload(connection, "DDATA", device);
     }
 
     void drop_orphan() {

@@ -1,8 +1,10 @@
 #include <random>
 
 #include <doctest/doctest.h>
+#include <fmt/core.h>
 
 #include "drivers/mqtt/commands.hpp"
+#include "drivers/mqtt/gateway_status.hpp"
 #include "drivers/mqtt/in_flight_window.hpp"
 #include "drivers/mqtt/sparkplug/payload.hpp"
 #include "drivers/mqtt/sparkplug/primary_host.hpp"
@@ -13,20 +15,24 @@ namespace {
 constexpr Instant start{};
 
 void send(InFlightWindow& window, int id, Instant when = start) {
-    window.sent(4);
+    window.sent({.size = 4});
     window.expect(id, when);
-    window.reached(static_cast<std::uint64_t>(id) + 1);
+}
+
+/// Gives how many packets this confirms.
+int answer(InFlightWindow& window, int id, Instant when) {
+    int count = 0;
+    window.answered(id, when, [&count](const Packet&) { ++count; });
+    return count;
 }
 
 TEST_CASE("window: a later acknowledgement does not confirm an earlier message") {
     InFlightWindow window(256, 10s);
     send(window, 1);
     send(window, 2);
-    window.answered(2, start + 5s);
-    CHECK(window.confirmed_position() == 0);
+    CHECK(answer(window, 2, start + 5s) == 0);
     CHECK(window.deadline() == start + 10s + 1ms);
-    window.answered(1, start + 6s);
-    CHECK(window.confirmed_position() == 3);
+    CHECK(answer(window, 1, start + 6s) == 2);
     CHECK(window.deadline() == never);
 }
 
@@ -34,30 +40,31 @@ TEST_CASE("window: progress on a slow link moves the deadline") {
     InFlightWindow window(256, 10s);
     send(window, 1);
     send(window, 2);
-    window.answered(1, start + 9s);
+    answer(window, 1, start + 9s);
     CHECK(window.deadline() == start + 19s + 1ms);
 }
 
 TEST_CASE("window: a barrier confirms only what went before it") {
     InFlightWindow window(256, 10s);
-    window.sent(4);
-    window.reached(2);
-    CHECK(window.confirmed_position() == 0);
+    window.sent({.size = 4});
+    window.sent({.size = 4});
+    CHECK(answer(window, 0, start) == 0);
     window.expect(7, start);
-    window.sent(4);
-    window.reached(3);
-    window.answered(7, start);
-    CHECK(window.confirmed_position() == 2);
-    CHECK_FALSE(window.empty());
+    window.sent({.size = 4});
+    CHECK(window.deadline() == start + 10s + 2ms);
+    CHECK(answer(window, 7, start) == 2);
+    CHECK(window.packets().size() == 1);
 }
 
-TEST_CASE("window: it is bounded in messages and in bytes") {
-    InFlightWindow few(InFlightWindow::default_size(2), 10s);
+TEST_CASE("window: it is bounded in messages and in bytes, and by a packet that goes alone") {
+    InFlightWindow few(20, 10s);
     for (int id = 1; few.has_room(); ++id) send(few, id);
-    CHECK(few.sent() == 20);
-    InFlightWindow large(256, 10s);
-    large.sent(1 << 20);
-    CHECK_FALSE(large.has_room());
+    CHECK(few.packets().size() == 20);
+    for (const Packet& packet : {Packet{.size = 1 << 20}, Packet{.alone = true}}) {
+        InFlightWindow window(256, 10s);
+        window.sent(packet);
+        CHECK_FALSE(window.has_room());
+    }
 }
 
 TEST_CASE("window: a message counts as ignored only once a later probe has its answer") {
@@ -67,11 +74,84 @@ TEST_CASE("window: a message counts as ignored only once a later probe has its a
     CHECK(window.probe_deadline(1s) == start + 1s);
     window.probe_sent(3, start + 1s);
     CHECK(window.probe_deadline(1s) == never);
-    window.answered(3, start + 1200ms);
+    answer(window, 3, start + 1200ms);
     CHECK(window.probe_deadline(1s) == start + 2400ms);
-    window.answered(1, start + 2s);
+    answer(window, 1, start + 2s);
     CHECK_FALSE(window.probe_is_answered());
     CHECK(window.probe_deadline(1s) == start + 3s);
+}
+
+/// A connection's status, and the words that it sends with the second of each.
+struct StatusStory {
+    void open(Features features = {}) { status.open(features, now); }
+
+    std::string run(int seconds, const std::function<void()>& each_second = [] {}) {
+        std::string words;
+        for (int second = 0; second <= seconds; ++second) {
+            if (second > 0) status.tick(now += 1s);
+            each_second();
+            if (const auto word = status.take_due()) {
+                words += fmt::format("{}@{} ", word == MessageKind::online ? "online" : "offline", second);
+            }
+        }
+        return words;
+    }
+
+    std::string run_current(int seconds) {
+        return run(seconds, [this] {
+            while (spool.next()) continue;
+            status.caught_up(now);
+        });
+    }
+
+    MqttSettings settings;
+    Spool spool;
+    GatewayStatus status{settings, spool};
+    Instant now = start;
+};
+
+TEST_CASE("status: online is renewed only where it expires") {
+    StatusStory story;
+    story.open();
+    CHECK(story.run_current(70) == "online@0 online@30 online@60 ");
+    for (const Features features : {Features{.protocol = Protocol::v311}, Features{.retain = false}}) {
+        story.open(features);
+        CHECK(story.run_current(70) == "online@0 ");
+    }
+}
+
+TEST_CASE("status: an online that the broker may have kept does not stand over a backlog") {
+    StatusStory story;
+    story.open();
+    CHECK(story.run(100) == "offline@2 ");
+    CHECK(story.run_current(5) == "online@0 ");
+}
+
+TEST_CASE("status: it turns offline once the sending is a keepalive behind, but not for a steady small lag") {
+    StatusStory story;
+    story.open({.protocol = Protocol::v311});
+    story.run_current(0);
+    const auto append = [&story] { story.spool.append({MessageKind::sample, "t", "1"}); };
+    for (int message = 0; message < 10; ++message) append();
+    CHECK(story
+              .run(100,
+                   [&] {
+                       append();
+                       story.spool.next();
+                   })
+              .empty());
+    story.run_current(1);
+    CHECK(story.run(100, append) == "offline@31 ");
+    CHECK(story.run_current(1) == "online@0 ");
+}
+
+TEST_CASE("status: after a change of broker, online is repeated against a late will") {
+    StatusStory story;
+    story.settings.urls.resize(2);
+    story.open({.protocol = Protocol::v311});
+    CHECK(story.run_current(70) == "online@0 ");
+    story.open({.protocol = Protocol::v311});
+    CHECK(story.run_current(70) == "online@0 online@5 online@15 online@35 online@65 ");
 }
 
 TEST_CASE("command topics: only a live message with commands on is a command") {

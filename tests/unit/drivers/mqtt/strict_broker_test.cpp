@@ -1,16 +1,15 @@
 // What is learned from a broker that limits or refuses, and the keys that say so beforehand.
 #include <random>
 
-#include "drivers/mqtt/feature_probe.hpp"
+#include "drivers/mqtt/broker_failover.hpp"
 #include "drivers/mqtt/pacer.hpp"
 #include "drivers/mqtt/reason_codes.hpp"
-#include "drivers/mqtt/refusal_detector.hpp"
 #include "tests/unit/config/loading.hpp"
 
 namespace pollgate::mqtt {
 namespace {
 
-using Action = RefusalDetector::Action;
+using Verdict = Refusals::Verdict;
 using Cause = Ending::Cause;
 
 constexpr Instant t0 = Instant{} + 1h;
@@ -56,126 +55,171 @@ TEST_CASE("pacer: it slows down to below what was taken, and recovers more slowl
     CHECK(limited.rate() == 10);
 }
 
-/// Connects until a connection that is no trial works. Gives the features that it used.
-Features settle_on(Features wanted, const std::function<Ending(Features)>& connect) {
-    FeatureProbe probe(wanted);
+Ending hang_up_at_connect() { return {.cause = Cause::hung_up}; }
+
+/// Connects until a connection that is no trial opens, and gives its features. `failure` gives nothing if it opens.
+Features settle(Ladder& ladder, const std::function<std::optional<Ending>(Features)>& failure) {
     for (int attempt = 0; attempt < 100; ++attempt) {
-        Ending ending = connect(probe.features());
-        // A trial that only has to be accepted sends nothing that the broker could hang up on.
-        if (probe.on_trial() && !probe.trial_publishes() && ending.accepted) {
-            ending = {.cause = Cause::closed, .accepted = true};
-        }
-        if (!probe.on_trial() && ending.published) break;
-        probe.ended(ending);
+        const Features asked = ladder.next();
+        const auto ending = failure(asked);
+        if (!ending && ladder.opened(asked)) return asked;
+        ladder.ended(ending.value_or(Ending{.cause = Cause::closed, .accepted = true, .opened = true}));
     }
-    return probe.in_use();
+    FAIL("no connection opens");
+    return {};
 }
 
-Ending worked() { return {.cause = Cause::closed, .accepted = true, .published = true}; }
+/// A broker that only hangs up on what it lacks: at CONNECT where that shows it, and otherwise at the opening.
+std::optional<Ending> failure_at(Features has, bool checks_the_will, Features asked) {
+    if (common(has, asked) == asked) return std::nullopt;
+    const bool at_connect = asked.protocol > has.protocol || (checks_the_will && asked.retain && !has.retain);
+    return Ending{.cause = Cause::hung_up, .accepted = !at_connect};
+}
 
-TEST_CASE("features: only those that the broker lacks are given up") {
-    for (const Features has : {Features{true, 2}, Features{false, 2}, Features{true, 1}, Features{false, 1}}) {
-        for (const bool checks_the_will : {false, true}) {
-            CHECK(has == settle_on({}, [&](Features used) {
-                      const bool lacks_retain = used.retain && !has.retain;
-                      if (!lacks_retain && used.qos <= has.qos) return worked();
-                      return Ending{.cause = Cause::hung_up, .accepted = !(lacks_retain && checks_the_will)};
+TEST_CASE("ladder: only what the broker lacks is given up, after an outage of any length") {
+    for (unsigned bits = 0; bits < 16; ++bits) {
+        const Features has{(bits & 1) != 0 ? Protocol::v311 : Protocol::v5, (bits & 2) == 0, (bits & 4) != 0 ? 1 : 2};
+        for (int outage = 0; outage < 20; ++outage) {
+            CAPTURE(bits);
+            CAPTURE(outage);
+            Ladder ladder({.qos = 2});
+            int attempts = 0;
+            CHECK(has == settle(ladder, [&](Features asked) {
+                      return attempts++ < outage ? hang_up_at_connect() : failure_at(has, (bits & 8) != 0, asked);
                   }));
         }
     }
 }
 
-TEST_CASE("features: an outage costs none, whenever it ends") {
-    for (int length = 0; length < 30; ++length) {
-        int attempts = 0;
-        const auto connect = [&](Features) { return attempts++ < length ? Ending{.cause = Cause::hung_up} : worked(); };
-        CHECK(settle_on({}, connect) == Features{});
+TEST_CASE("ladder: a link that comes and goes costs no feature that has worked") {
+    Ladder ladder({.qos = 2});
+    REQUIRE(ladder.opened({}));
+    std::mt19937 dice(1);
+    for (int connection = 0; connection < 1000; ++connection) {
+        int failures = static_cast<int>(dice() % 30);
+        REQUIRE(Features{} == settle(ladder, [&](Features) {
+                    return failures-- > 0 ? std::optional(hang_up_at_connect()) : std::nullopt;
+                }));
     }
 }
 
-TEST_CASE("features: one that has worked is not doubted again") {
-    FeatureProbe probe({});
-    probe.ended(worked());
-    for (int attempt = 0; attempt < 20; ++attempt) {
-        probe.ended({.cause = Cause::hung_up});
-        CHECK_FALSE(probe.on_trial());
-    }
+TEST_CASE("ladder: a broker that loses a feature is followed") {
+    Ladder ladder({});
+    REQUIRE(ladder.opened({}));
+    const Features has{Protocol::v5, false, 1};
+    CHECK(has == settle(ladder, [&](Features asked) { return failure_at(has, true, asked); }));
 }
 
-Ending ends_on(const Packet& lone, bool published = true) {
-    return {.cause = Cause::hung_up, .accepted = true, .published = published, .sent = 2, .confirmed = 1, .lone = lone};
+TEST_CASE("ladder: a protocol that is set stays, and so does one that the broker has accepted") {
+    Ladder set({.protocol = Protocol::v5});
+    Ladder accepted({});
+    for (int attempt = 0; attempt < 10; ++attempt) {
+        set.ended({.cause = Cause::rejected, .reason = reason::unsupported_protocol});
+        accepted.ended({.cause = Cause::hung_up, .accepted = true});
+        CHECK(set.next().protocol == Protocol::v5);
+        CHECK(accepted.next().protocol == Protocol::v5);
+    }
+    CHECK(accepted.refuses_any_opening());
 }
 
-/// Gives how many connections the packet ends before the detector decides, and the decision.
-std::pair<int, Action> refuse(RefusalDetector& refusals, const Ending& ending) {
-    for (int connections = 1;; ++connections) {
-        if (const Action action = refusals.ended(ending, 1); action != Action::try_again) return {connections, action};
+TEST_CASE("ladder: what the broker says that it lacks needs no trial") {
+    Ladder ladder({.qos = 2});
+    CHECK(ladder.ended({.cause = Cause::rejected, .reason = reason::retain_not_supported}));
+    CHECK(ladder.opened({.qos = 1}));
+    CHECK(ladder.kept() == Features{Protocol::v5, false, 1});
+}
+
+TEST_CASE("failover: a CONNECT follows the one before by more than a second, and a failure is told after the ladder") {
+    BrokerFailover brokers;
+    brokers.adopt({.urls = {{}}});
+    Instant now = t0;
+    for (int attempt = 1; attempt <= 8; ++attempt) {
+        CHECK(brokers.ended(hang_up_at_connect(), Verdict::none, now) == (attempt % 4 == 0));
+        CHECK(brokers.next_attempt_due() > now + 1s);
+        now = brokers.next_attempt_due();
     }
+    REQUIRE(brokers.opened({}, 0, now));
+    CHECK(brokers.ended({.cause = Cause::hung_up, .accepted = true, .opened = true}, Verdict::none, now + 1h));
+    CHECK(brokers.next_attempt_due() <= now + 1h + 200ms);
+}
+
+Ending ends_on(std::vector<Packet> unconfirmed, bool takes_others = true) {
+    return {.cause = Cause::hung_up,
+            .answered = takes_others,
+            .published = takes_others,
+            .unconfirmed = std::move(unconfirmed)};
+}
+
+/// Gives how many connections the packet ends until it is banned, or 0 if it never is.
+int connections_to_ban(Refusals& refusals, const Ending& ending) {
+    for (int connections = 1; connections < 50; ++connections) {
+        if (refusals.ended(ending) == Verdict::banned) return connections;
+    }
+    return 0;
 }
 
 TEST_CASE("refusals: a sample is banned by its size, after it alone has ended three connections") {
-    RefusalDetector refusals;
-    const Ending in_a_crowd{.cause = Cause::hung_up, .sent = 9, .confirmed = 1};
-    refusals.ended(in_a_crowd, 5);
-    CHECK_FALSE(refusals.caution("big", 500, 8).alone);
-    refusals.ended(in_a_crowd, 5);
-    CHECK(refusals.caution("big", 500, 8).alone);
-    const Ending ending = ends_on({Purpose::data, "big", 500});
-    CHECK(refuse(refusals, ending) == std::pair(3, Action::topic_banned));
-    CHECK(refusals.ban_on(Purpose::data, "big", 500) == reason::hang_up);
-    CHECK(refusals.ban_on(Purpose::data, "big", 499) == 0);
-    CHECK(refusals.ban_on(Purpose::data, "other", 500) == 0);
+    Refusals refusals;
+    const Packet first{MessageKind::sample, "first", 10};
+    const Packet big{MessageKind::sample, "big", 500};
+    refusals.ended(ends_on({first, big}));
+    CHECK(refusals.goes_alone(first));
+    CHECK_FALSE(refusals.goes_alone(big));
+    refusals.confirmed(first);
+    refusals.ended(ends_on({{MessageKind::sample, "other", 10}, big}));
+    CHECK(refusals.goes_alone(big));
+    CHECK(connections_to_ban(refusals, ends_on({big})) == 3);
+    CHECK(refusals.ban_on(big) == reason::hang_up);
+    CHECK(refusals.ban_on({MessageKind::sample, "big", 499}) == 0);
+    CHECK(refusals.ban_on({MessageKind::sample, "other", 500}) == 0);
+    CHECK(refusals.lift_bans());
+    CHECK(refusals.ban_on(big) == 0);
+    CHECK(connections_to_ban(refusals, ends_on({big})) == 1);
     refusals.lift_bans();
-    CHECK(refusals.ban_on(Purpose::data, "big", 500) == 0);
-    CHECK(refuse(refusals, ending) == std::pair(1, Action::topic_banned));
+    refusals.confirmed(big);
+    CHECK_FALSE(refusals.goes_alone(big));
 }
 
 TEST_CASE("refusals: a packet that gets through is cleared of suspicion") {
-    RefusalDetector refusals;
-    const Packet alarm{Purpose::alarm, "a", 10};
-    refusals.ended({.cause = Cause::hung_up, .sent = 9, .confirmed = 1, .unconfirmed_side = {alarm}}, 5);
+    Refusals refusals;
+    const Packet alarm{MessageKind::alarm, "a", 10};
     for (int round = 0; round < 10; ++round) {
-        CHECK(refusals.caution("a", 10, 100).alone);
+        CHECK(refusals.ended(ends_on({alarm})) == Verdict::none);
+        CHECK(refusals.ended(ends_on({alarm})) == Verdict::deciding);
         refusals.confirmed(alarm);
-        CHECK_FALSE(refusals.caution("a", 10, 100).alone);
-        CHECK(refusals.ended(ends_on(alarm), 1) == Action::try_again);
-        CHECK(refusals.ended(ends_on(alarm), 1) == Action::try_again);
+        CHECK_FALSE(refusals.goes_alone(alarm));
     }
 }
 
 TEST_CASE("refusals: data waits in Sparkplug, and where the broker takes nothing or is full") {
-    const Packet sample{Purpose::data, "t", 5};
-    RefusalDetector sparkplug(false);
-    CHECK(refuse(sparkplug, ends_on(sample)).second == Action::must_wait);
-    CHECK(refuse(sparkplug, ends_on({Purpose::result, "r", 5})).second == Action::topic_banned);
-    RefusalDetector deaf;
-    CHECK(refuse(deaf, ends_on(sample, false)).second == Action::must_wait);
-    RefusalDetector full;
-    Ending over_quota = ends_on(sample);
+    const Packet sample{MessageKind::sample, "t", 5};
+    Ending over_quota = ends_on({sample});
     over_quota.reason = reason::quota_exceeded;
-    CHECK(refuse(full, over_quota).second == Action::must_wait);
-    CHECK(full.caution("t", 5, 0).quiet > 1s);
+    for (const Ending& ending :
+         {ends_on({{MessageKind::sparkplug_data, "t", 5}}), ends_on({sample}, false), over_quota}) {
+        Refusals refusals;
+        CHECK(connections_to_ban(refusals, ending) == 0);
+    }
 }
 
-TEST_CASE("refusals: the status is not given up over a short spell in which the broker takes nothing") {
-    RefusalDetector refusals;
-    const Packet status{Purpose::status, "s", 6};
-    refusals.confirmed(status);
-    for (int attempt = 0; attempt < 9; ++attempt) CHECK(refusals.ended(ends_on(status, false), 1) == Action::none);
-    CHECK(refusals.ended(ends_on(status, false), 1) == Action::topic_banned);
+TEST_CASE("refusals: a subscription is not given up over a short spell in which the broker takes nothing") {
+    Refusals refusals;
+    const Packet subscription{MessageKind::subscription, "s"};
+    refusals.confirmed(subscription);
+    CHECK(connections_to_ban(refusals, ends_on({subscription}, false)) == 10);
 }
 
-TEST_CASE("refusals: a purpose is given up with its third topic, or later if some get through") {
+TEST_CASE("refusals: a kind is given up with its third topic, or later if some get through") {
     for (const bool some_pass : {false, true}) {
-        RefusalDetector refusals;
-        if (some_pass) refusals.confirmed({Purpose::discovery, "fine", 5});
-        int topics = 1;
-        while (refuse(refusals, ends_on({Purpose::discovery, std::to_string(topics), 5})).second ==
-               Action::topic_banned)
-            ++topics;
+        Refusals refusals;
+        if (some_pass) refusals.confirmed({MessageKind::discovery, "fine", 5});
+        int topics = 0;
+        while (refusals.ban_on({MessageKind::discovery, "any", 1}) == 0) {
+            REQUIRE(connections_to_ban(refusals, ends_on({{MessageKind::discovery, std::to_string(++topics), 5}})) ==
+                    3);
+        }
         CHECK(topics == (some_pass ? 10 : 3));
-        CHECK(refusals.ban_on(Purpose::discovery, "any", 1) != 0);
-        CHECK(refusals.ban_on(Purpose::alarm, "any", 1) == 0);
+        CHECK(refusals.ban_on({MessageKind::alarm, "any", 1}) == 0);
     }
 }
 
@@ -186,6 +230,7 @@ TEST_CASE("keys for strict brokers") {
     };
     const MqttSettings settings = *parse(with("protocol = 5\nretain = 'Never'\nmax_rate = 90")).gateway.mqtt;
     CHECK(settings.protocol == Protocol::v5);
+    CHECK_FALSE(parse(with("")).gateway.mqtt->protocol);
     CHECK(settings.retain == Retain::nothing);
     CHECK(settings.max_rate == 90);
     CHECK(errors_of(with("format = 'sparkplug'\nretain = 'never'")).empty());

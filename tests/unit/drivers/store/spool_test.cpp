@@ -15,7 +15,7 @@ struct Bench {
 
     void append(int count, std::size_t padding = 0) {
         for (; count > 0; --count) {
-            spool.append({MessageKind::plain, "t", std::to_string(spool.end()) + std::string(padding, ' ')});
+            spool.append({MessageKind::sample, "t", std::to_string(spool.end()) + std::string(padding, ' ')});
         }
     }
 
@@ -156,7 +156,7 @@ TEST_CASE("spool: in any order of events, each message is delivered or counted")
 
 TEST_CASE("spool: a cut-off message is not read") {
     std::string bytes;
-    append_message(bytes, {MessageKind::retained, "topic", "payload"});
+    append_message(bytes, {MessageKind::retained_sample, "topic", "payload"});
     for (std::size_t size = 0; size < bytes.size(); ++size) {
         std::string_view part = std::string_view(bytes).substr(0, size);
         CHECK_FALSE(take_message(part));

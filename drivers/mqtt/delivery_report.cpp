@@ -1,0 +1,39 @@
+#include "drivers/mqtt/delivery_report.hpp"
+
+#include "decode/base/elapsed.hpp"
+#include "drivers/io/loop.hpp"
+#include "drivers/log/log.hpp"
+#include "drivers/mqtt/reason_codes.hpp"
+
+namespace pollgate::mqtt {
+
+void DeliveryReport::connected(Instant now) { backlog_ = {spool_.messages(), spool_.end(), spool_.dropped(), now}; }
+
+void DeliveryReport::progressed() {
+    if (backlog_.messages == 0 || spool_.oldest() < backlog_.end) return;
+    const Duration took = steady_now() - backlog_.since;
+    const std::string backlog = counted(std::exchange(backlog_.messages, 0), "message");
+    if (const std::uint64_t dropped = spool_.dropped() - backlog_.dropped_before) {
+        return log::write(LogLevel::warning, {.duration = took},
+                          fmt::format("the backlog of {} has ended after {}, with {} dropped", backlog,
+                                      describe_elapsed(took), counted(dropped, "message")));
+    }
+    log::write(LogLevel::info, {.duration = took},
+               fmt::format("the backlog of {} has been sent to the broker, in {}", backlog, describe_elapsed(took)));
+}
+
+void DeliveryReport::refused(const Packet& packet, const Answer& answer) {
+    if (packet.spooled) {
+        spool_.count_refused();
+    } else if (is_data(packet.kind)) {
+        spool_.count_dropped(1);
+    }
+    const std::uint64_t count = ++refusals_[reason::label(answer.reason)];
+    Instant& next_line = next_line_[answer.reason];
+    if (steady_now() < next_line) return;
+    next_line = steady_now() + 1min;
+    log::warning("dropping messages that the broker refuses, such as one on {}: {} ({} dropped since the start)",
+                 packet.topic, reason::explained(answer.reason, answer.words), count);
+}
+
+}  // namespace pollgate::mqtt

@@ -1,0 +1,60 @@
+// Finds a packet that the broker refuses by hanging up or by not answering, which are the only ways of MQTT 3.1.1.
+// Sent again on each connection, it would hold up all others for ever.
+//
+// A packet that ends three connections when sent alone is refused, and its topic is banned. The oldest packet that a
+// connection left unconfirmed goes alone on the next. So does any that was left unconfirmed twice.
+#pragma once
+
+#include <array>
+#include <map>
+
+#include "drivers/mqtt/packet.hpp"
+
+namespace pollgate::mqtt {
+
+class Refusals {
+public:
+    enum class Verdict : std::uint8_t {
+        none,
+        deciding,  ///< one more connection will tell, if it shows first that the broker takes other messages
+        banned,
+    };
+
+    /// The reason code of the ban that covers the packet, or 0.
+    std::uint8_t ban_on(const Packet& packet) const;
+    bool goes_alone(const Packet& packet) const;
+    void confirmed(const Packet& packet);
+    /// Logs what it decides.
+    Verdict ended(const Ending& ending);
+    /// False if there was none. One more refusal renews a ban.
+    bool lift_bans();
+
+private:
+    struct Suspect {
+        std::size_t unconfirmed = 0;  ///< packets of its topic
+        bool alone = false;
+        unsigned strikes = 0;  ///< the connections that it has ended alone
+    };
+
+    struct Ban {
+        std::size_t size = 0;     ///< smaller messages on its topic may go
+        std::uint8_t reason = 0;  ///< 0 once it is lifted
+    };
+
+    struct Record {
+        bool ever_confirmed = false;
+        unsigned banned_topics = 0;
+        std::uint8_t ban = 0;  ///< the reason code, while the whole kind is banned
+    };
+
+    const Ban* ban_covering(const Packet& packet) const;
+    void suspect(const std::vector<Packet>& unconfirmed);
+    Verdict strike(const Ending& ending);
+    void ban(const Ending& ending);
+
+    std::map<std::string, Suspect> suspects_;  ///< by topic, like `bans_`
+    std::map<std::string, Ban> bans_;
+    std::array<Record, static_cast<std::size_t>(MessageKind::subscription) + 1> records_;  ///< by kind
+};
+
+}  // namespace pollgate::mqtt
