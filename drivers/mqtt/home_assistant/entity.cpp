@@ -7,9 +7,9 @@
 
 #include "decode/base/json.hpp"
 #include "decode/engine/changes.hpp"
+#include "decode/model/entity_classes.hpp"
 #include "decode/pipeline/number.hpp"
 #include "decode/registers/codec.hpp"
-#include "drivers/mqtt/home_assistant/classes.hpp"
 
 namespace pollgate::mqtt {
 namespace {

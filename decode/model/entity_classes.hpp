@@ -3,7 +3,7 @@
 
 #include "decode/model/plant.hpp"
 
-namespace pollgate::mqtt {
+namespace pollgate {
 
 /// Empty ones are left out of the discovery message.
 struct Classes {
@@ -14,4 +14,4 @@ struct Classes {
 
 Classes classes_of(const Plant& plant, TagId tag);
 
-}  // namespace pollgate::mqtt
+}  // namespace pollgate

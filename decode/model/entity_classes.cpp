@@ -1,8 +1,8 @@
-#include "drivers/mqtt/home_assistant/classes.hpp"
+#include "decode/model/entity_classes.hpp"
 
 #include <algorithm>
 
-namespace pollgate::mqtt {
+namespace pollgate {
 namespace {
 
 struct UnitClass {
@@ -123,4 +123,4 @@ Classes classes_of(const Plant& plant, TagId tag) {
     return classes;
 }
 
-}  // namespace pollgate::mqtt
+}  // namespace pollgate
