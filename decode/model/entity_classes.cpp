@@ -2,67 +2,62 @@
 
 #include <algorithm>
 
+#include "decode/base/text.hpp"
+
 namespace pollgate {
 namespace {
 
 struct UnitClass {
-    std::string_view units;  ///< with a space before and after each
+    std::string_view units;  ///< separated by spaces
     std::string_view device_class;
     std::string_view state_class = "measurement";
 };
 
 /// A unit that could mean several things, such as % or m³ (a meter or a tank), has no class.
 constexpr auto unit_classes = std::to_array<UnitClass>({
-    {" °C °F K ", "temperature"},
-    {" mW W kW MW GW ", "power"},
-    {" VA kVA ", "apparent_power"},
-    {" var kvar ", "reactive_power"},
-    {" Wh kWh MWh GWh kJ MJ GJ ", "energy", "total_increasing"},
-    {" varh kvarh VAh kVAh ", "", "total_increasing"},
-    {" mV V kV ", "voltage"},
-    {" mA A ", "current"},
-    {" Hz kHz MHz ", "frequency"},
-    {" Pa hPa kPa bar mbar psi mmHg ", "pressure"},
-    {" m³/h L/h L/min L/s gal/min ", "volume_flow_rate"},
-    {" m/s km/h mph ", "speed"},
-    {" mm cm m km ", "distance"},
-    {" mg g kg lb ", "weight"},
-    {" ms s min h d ", "duration"},
-    {" lx ", "illuminance"},
-    {" W/m² ", "irradiance"},
+    {"°C °F K", "temperature"},
+    {"mW W kW MW GW", "power"},
+    {"VA kVA", "apparent_power"},
+    {"var kvar", "reactive_power"},
+    {"Wh kWh MWh GWh kJ MJ GJ", "energy", "total_increasing"},
+    {"varh kvarh VAh kVAh", "", "total_increasing"},
+    {"mV V kV", "voltage"},
+    {"mA A", "current"},
+    {"Hz kHz MHz", "frequency"},
+    {"Pa hPa kPa bar mbar psi mmHg", "pressure"},
+    {"m³/h L/h L/min L/s gal/min", "volume_flow_rate"},
+    {"m/s km/h mph", "speed"},
+    {"mm cm m km", "distance"},
+    {"mg g kg lb", "weight"},
+    {"ms s min h d", "duration"},
+    {"lx", "illuminance"},
+    {"W/m²", "irradiance"},
 });
 
 constexpr auto other_spellings = std::to_array<std::pair<std::string_view, std::string_view>>({
     {"degC", "°C"},
     {"℃", "°C"},
     {"degF", "°F"},
-    {"VAr", "var"},
-    {"VAR", "var"},
-    {"kVAr", "kvar"},
-    {"kVAR", "kvar"},
-    {"kVArh", "kvarh"},
     {"m3", "m³"},
     {"m3/h", "m³/h"},
     {"l", "L"},
-    {"l/h", "L/h"},
-    {"l/min", "L/min"},
-    {"l/s", "L/s"},
     {"W/m2", "W/m²"},
 });
 
+/// These differ only by case from a unit that has a class, but may mean another: S is the siemens, and mw may be MW.
+constexpr auto lookalike_units =
+    std::to_array<std::string_view>({"a", "k", "D", "G", "H", "S", "Kv", "mG", "mS", "mw", "pA"});
+
+/// The case of a leading m is never a slip, since it tells milli from mega.
+bool differs_only_by_case(std::string_view written, std::string_view unit) {
+    return equal_ignoring_case(written, unit) && written.starts_with('m') == unit.starts_with('m') &&
+           std::ranges::count(lookalike_units, written) == 0;
+}
+
 Classes of_a_number(const Rules& rules) {
-    Classes classes{.unit = rules.unit.empty() && rules.kind == Kind::interval ? "s" : rules.unit};
-    for (const auto& [other, proper] : other_spellings) {
-        if (classes.unit == other) classes.unit = proper;
-    }
+    Classes classes = classes_of_unit(rules.unit.empty() && rules.kind == Kind::interval ? "s" : rules.unit);
     // An integer with no unit is more likely a code than a quantity.
-    if (!classes.unit.empty() || rules.kind == Kind::analog) classes.state_class = "measurement";
-    for (const UnitClass& known : unit_classes) {
-        if (classes.unit.find(' ') != std::string::npos) break;
-        if (known.units.find(' ' + classes.unit + ' ') == std::string_view::npos) continue;
-        classes.device_class = known.device_class;
-        classes.state_class = known.state_class;
-    }
+    if (classes.unit.empty() && rules.kind != Kind::analog) classes.state_class.clear();
     if (rules.counter) classes.state_class = "total_increasing";
     if (rules.total && classes.state_class != "total_increasing") classes.state_class = "total";
     return classes;
@@ -103,6 +98,19 @@ bool total_can_fall(const Plant& plant, const TagSpec& spec) {
 }
 
 }  // namespace
+
+Classes classes_of_unit(std::string_view written) {
+    for (const auto& [other, proper] : other_spellings) {
+        if (equal_ignoring_case(written, other)) written = proper;
+    }
+    for (const auto& [units, device_class, state_class] : unit_classes) {
+        for (const std::string_view unit : split_at(units, ' ')) {
+            if (!differs_only_by_case(written, unit)) continue;
+            return {std::string(unit), std::string(device_class), std::string(state_class)};
+        }
+    }
+    return {std::string(written), "", "measurement"};
+}
 
 Classes classes_of(const Plant& plant, TagId tag) {
     const Rules& rules = *plant.tags[tag].rules;

@@ -12,6 +12,9 @@ struct Classes {
     std::string state_class;
 };
 
+/// What the unit alone suggests.
+Classes classes_of_unit(std::string_view written);
+
 Classes classes_of(const Plant& plant, TagId tag);
 
 }  // namespace pollgate
