@@ -67,6 +67,8 @@ struct DraftTag {
     bool guard = false;
     bool write_only = false;
     bool counter = false;
+    std::string device_class;
+    std::string state_class;
     std::optional<Duration> poll;
     std::optional<bool> writable;  ///< as the file says, if it does
 
@@ -162,6 +164,8 @@ void join_halves(Import& run);
 void expand_arrays(Import& run);
 /// Fills in the type, order and access, and finds what a configuration would not accept.
 void complete_tags(Import& run);
+/// Gives a state class to each energy whose name shows that it can fall.
+void classify_energies(Import& run);
 /// Makes the names valid, and different within each device.
 void assign_names(Import& run);
 std::string valid_name(std::string_view wanted);

@@ -140,6 +140,16 @@ private:
         if (zero > 0.0) draft_.absorb = zero;
         if (precision && *precision <= 15 && (draft_.is_scaled() || !draft_.is_integer())) draft_.decimals = precision;
         if (marker) read_marker(*marker);
+        read_classes();
+    }
+
+    /// Of the device classes, only those that tell a meter from a level. The others follow from the unit.
+    void read_classes() {
+        const auto device_class = keys_.text("device_class").value_or("");
+        const auto state_class = keys_.text("state_class").value_or("");
+        if (position_in(device_class, "energy_storage volume_storage gas water volume"))
+            draft_.device_class = device_class;
+        if (position_in(state_class, "measurement total total_increasing")) draft_.state_class = state_class;
     }
 
     void read_marker(const std::string& text) {

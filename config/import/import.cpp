@@ -44,6 +44,7 @@ Imported import_map(std::string_view bytes, const Options& options) {
     expand_arrays(run);
     complete_tags(run);
     drop_bad_rows(run);
+    classify_energies(run);
     assign_names(run);
     if (run.drafts.empty() && worst_of(run.notes) == Severity::note) run.fail(1, "the file contains no tags");
 

@@ -132,6 +132,8 @@ void append_toml(std::string& out, std::string_view header, const DraftTag& draf
     }
     put_steps(out, draft);
     put_text(out, "unit", draft.unit);
+    put_text(out, "device_class", draft.device_class);
+    put_text(out, "state_class", draft.state_class);
     put_text(out, "description", draft.description);
     if (*draft.writable) put(out, "writable", "true");
     if (draft.write_only) put(out, "write", "{ only = true }");

@@ -96,6 +96,8 @@ private:
             text_ += fmt::format("scale_factor = \"{}:{}\"\n", table_, model_address + point.scale_factor);
         }
         if (!point.unit.empty()) text_ += fmt::format("unit = \"{}\"\n", point.unit);
+        // An energy that is not counted is a battery's content or capacity.
+        if (point.unit == "Wh" && point.type == PointType::u16) text_ += "device_class = \"energy_storage\"\n";
         if (!point.states.empty()) text_ += fmt::format("states = {{ {} }}\n", point.states);
     }
 

@@ -128,6 +128,10 @@ Classes classes_of(const Plant& plant, TagId tag) {
         classes.state_class = "total";
     }
     classes.state_class = rules.home_assistant.state_class.value_or(classes.state_class);
+    if (!rules.home_assistant.device_class && classes.device_class == "energy" &&
+        classes.state_class == "measurement") {
+        classes.device_class = "energy_storage";
+    }
     return classes;
 }
 

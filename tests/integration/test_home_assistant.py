@@ -5,7 +5,7 @@ import pytest
 from gateway import device
 from home_assistant import entities, render, state
 from relay import retained
-from support import eventually
+from support import eventually, pollgate
 
 ON = "home_assistant = true\n"
 X = {"x": 'address = "hr:0"'}
@@ -150,3 +150,12 @@ def test_a_new_entity_gets_its_state_without_retained_samples(gateway, plc, obse
     wanted = {"gw/tag/plc/new", "gw/device/plc"} | ({"gw/status"} if "never" in retain else set())
     eventually(lambda: {each.topic for each in observer.received[:] if each.timestamp > announced + 0.5} >= wanted)
     assert observer.raw("homeassistant/sensor/gw/plc-gone/config")[-1] == b""
+
+
+def test_a_scanned_battery_has_levels_and_no_meters(gateway, plc, broker):
+    plc.hr.update(enumerate([0x5375, 0x6E53, 713, 7, *[0] * 7, 802, 62, *[0] * 62, 0xFFFF, 0], 40000))
+    scanned = pollgate("scan", plc.url, "--unit-ids", "1", "--toml").stdout
+    gateway.run(scanned, mqtt=ON)
+    found = entities(broker, scanned.count("[[device.tag]]")).values()
+    energies = [(each["device_class"], each["state_class"]) for each in found if "energy" in each["name"]]
+    assert energies == [("energy_storage", "measurement")] * 3

@@ -41,6 +41,7 @@ def test_a_profile_names_two_sources_and_keeps_to_the_usual_units(file):
         name = tag["name"]
         assert tag.get("unit") == next(unit for word, unit in UNITS.items() if word in name), name
         assert ("counter" in tag) == ("energy" in name and not name.startswith("total_")), name
+        assert (tag.get("state_class") == "total") == ("energy" in name and "counter" not in tag), name
         assert tag.get("guard", False) == (name == "model"), name
         listed = isinstance(tag["address"], list)
         for address in tag["address"] if listed else [tag["address"]]:

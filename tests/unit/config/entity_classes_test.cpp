@@ -1,6 +1,7 @@
 // The classes that Home Assistant is told, and the counters that follow from them.
 #include "decode/model/entity_classes.hpp"
 
+#include "tests/unit/config/import_support.hpp"
 #include "tests/unit/config/loading.hpp"
 
 namespace pollgate::loading {
@@ -29,6 +30,34 @@ TEST_CASE("a unit is known in any case, unless that could make it another unit")
                 {"pA", "[pA||measurement]"},
                 {"W kW", "[W kW||measurement]"}},
                [](const std::string& unit) { return listed_classes(classes_of_unit(unit)); });
+}
+
+std::string classes_of_import(const std::string& map, const importer::Options& options) {
+    return listed_classes(classes_of(*parse(one_device + importer::import_map(map, options).toml).plant, 0));
+}
+
+TEST_CASE("an imported energy is a meter unless its name says otherwise") {
+    check_each({{"Battery capacity", "[kWh|energy_storage|measurement]"},
+                {"WHRtg", "[kWh|energy_storage|measurement]"},
+                {"WHAvail", "[kWh|energy_storage|measurement]"},
+                {"RATED_ENERGY", "[kWh|energy_storage|measurement]"},
+                {"Net energy", "[kWh|energy|total]"},
+                {"GENERATED_ENERGY", "[kWh|energy|total_increasing]"},
+                {"Netzbezug", "[kWh|energy|total_increasing]"}},
+               [](const std::string& name) {
+                   return classes_of_import("name,address,type,unit\n" + name + ",0,u16,kWh", importer::wire_hr);
+               });
+}
+
+TEST_CASE("a sensor that is imported from Home Assistant stays a meter or a level") {
+    check_each({{"unit_of_measurement: kWh, device_class: energy_storage", "[kWh|energy_storage|measurement]"},
+                {"unit_of_measurement: kWh, state_class: total", "[kWh|energy|total]"},
+                {"unit_of_measurement: m³, device_class: gas", "[m³|gas|total_increasing]"},
+                {"unit_of_measurement: V, state_class: wrong", "[V|voltage|measurement]"}},
+               [](const std::string& keys) {
+                   return classes_of_import(
+                       "modbus:\n- sensors:\n  - {name: x, address: 0, data_type: uint16, " + keys + "}", {});
+               });
 }
 
 }  // namespace
