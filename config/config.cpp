@@ -71,6 +71,7 @@ Config parse_config(std::string_view bytes, const std::string& file, const std::
         return std::ranges::find(devices, share.device, &DeviceSpec::name) == devices.end();
     });
     errors.throw_if_any();
+    if (gateway.mqtt && gateway.mqtt->home_assistant) imply_counters(draft);
     auto warnings = errors.warnings();
     for (auto& overlap : find_overlaps(draft)) warnings.push_back(std::move(overlap));
     // The plant is copied into compact memory, so that the pages it shared with the parsed TOML can be freed.

@@ -52,6 +52,8 @@ void read_encoding(const Field& table, Order device_order, const Address& addres
 void read_meaning(const Field& table, Rules& rules);
 /// Refuses `states` and a `frozen_after` that cannot work as meant. The tag's other keys have been read.
 void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules);
+/// Makes a counter of each tag that Home Assistant is told only rises, unless the tag has the key `counter`.
+void imply_counters(LoadedPlant& loaded);
 /// A value for the tag as it is written, which may be the label of a state. It is not yet checked against the tag.
 std::optional<Value> read_operand(const Field& field, const Rules& rules);
 

@@ -1,10 +1,12 @@
 // The keys that say what a value stands for: states, counter, frozen_after and guard.
 #include <algorithm>
+#include <unordered_map>
 #include <utility>
 
 #include <fmt/core.h>
 
 #include "config/loader/tables.hpp"
+#include "decode/model/entity_classes.hpp"
 #include "decode/registers/codec.hpp"
 
 namespace pollgate::loader {
@@ -105,6 +107,22 @@ void check_meaning(const Field& table, const TagSpec& tag, const Rules& rules) {
         fmt::format("frozen_after ({}) is not longer than poll ({}), so even a changing value would count as frozen "
                     "between two polls; set it to several poll periods",
                     to_string(rules.frozen_after), to_string(tag.poll)));
+}
+
+void imply_counters(LoadedPlant& loaded) {
+    // Tags that shared their rules go on sharing them.
+    std::unordered_map<std::shared_ptr<const Rules>, std::shared_ptr<const Rules>> successors;
+    for (TagId tag = 0; tag < loaded.plant.tags.size(); ++tag) {
+        auto& rules = loaded.plant.tags[tag].rules;
+        if (loaded.tag_tables[tag]["counter"] || !is_numeric(rules->kind) || rules->total || rules->write) continue;
+        const auto [successor, is_new] = successors.try_emplace(rules, rules);
+        if (is_new && classes_of(loaded.plant, tag).state_class == "total_increasing") {
+            Rules counting = *rules;
+            counting.counter.emplace();
+            successor->second = std::make_shared<const Rules>(std::move(counting));
+        }
+        rules = successor->second;
+    }
 }
 
 std::optional<Value> read_operand(const Field& field, const Rules& rules) {

@@ -97,6 +97,18 @@ bool total_can_fall(const Plant& plant, const TagSpec& spec) {
     return true;
 }
 
+/// Whether a fall may be true, though the tag has a meter's unit. A sign suggests a net amount, but a float always has
+/// one.
+bool can_fall(const Plant& plant, const TagSpec& spec) {
+    const Rules& rules = *spec.rules;
+    if (rules.counter) return false;
+    if (rules.total) return total_can_fall(plant, spec);
+    using enum DataType;
+    constexpr std::array signed_types{i8, i16, i32, i48, i64, sm16, sm32};
+    return rules.formula || rules.write || std::ranges::count(signed_types, rules.encoding.type) > 0 ||
+           (rules.linear && rules.linear->rise / rules.linear->run < 0);
+}
+
 }  // namespace
 
 Classes classes_of_unit(std::string_view written) {
@@ -114,6 +126,8 @@ Classes classes_of_unit(std::string_view written) {
 
 Classes classes_of(const Plant& plant, TagId tag) {
     const Rules& rules = *plant.tags[tag].rules;
+    // An entity with options can have no unit and no other class.
+    if (!rules.states.empty()) return {.device_class = "enum"};
     Classes classes = is_numeric(rules.kind) ? of_a_number(rules) : Classes{};
     if (rules.kind == Kind::time) classes.device_class = "timestamp";
     if (rules.kind == Kind::quad) classes.device_class = "enum";
@@ -124,9 +138,7 @@ Classes classes_of(const Plant& plant, TagId tag) {
         if (*chosen == "monetary") classes.state_class = "total";
     }
     // Home Assistant takes a fall of a `total_increasing` for a new meter.
-    if (rules.total && classes.state_class == "total_increasing" && total_can_fall(plant, plant.tags[tag])) {
-        classes.state_class = "total";
-    }
+    if (classes.state_class == "total_increasing" && can_fall(plant, plant.tags[tag])) classes.state_class = "total";
     classes.state_class = rules.home_assistant.state_class.value_or(classes.state_class);
     if (!rules.home_assistant.device_class && classes.device_class == "energy" &&
         classes.state_class == "measurement") {

@@ -50,11 +50,12 @@ def test_no_two_names_share_an_id(gateway, plc, broker):
 
 def test_a_counter_is_unavailable_rather_than_zero(gateway, plc, broker):
     plc.hr[0] = 500
-    meter = 'address = "hr:0", unit = "kWh", invalid = [0]'
+    free = 'address = "hr:0", unit = "kWh", counter = false'
+    meter = free + ", invalid = [0]"
     tags = {"plain": meter, "raw": meter + ', on_fault = "raw"',
             "default": meter + ', on_fault = "default", default = 0',
-            "flagged": 'address = "hr:0", unit = "kWh", bounds = { min = 1, action = "flag" }',
-            "clamped": 'address = "hr:0", unit = "kWh", bounds = { min = 1, action = "clamp" }',
+            "flagged": free + ', bounds = { min = 1, action = "flag" }',
+            "clamped": free + ', bounds = { min = 1, action = "clamp" }',
             "computed": 'expression = "f", inputs = { f = "flagged" }, unit = "kWh", kind = "integer"'}
     gateway.run(device(plc.url, tags), mqtt=ON)
     configs = entities(broker, len(tags)).values()
@@ -159,3 +160,21 @@ def test_a_scanned_battery_has_levels_and_no_meters(gateway, plc, broker):
     found = entities(broker, scanned.count("[[device.tag]]")).values()
     energies = [(each["device_class"], each["state_class"]) for each in found if "energy" in each["name"]]
     assert energies == [("energy_storage", "measurement")] * 3
+
+
+def test_a_meter_is_a_counter_while_it_is_announced(gateway, plc):
+    plc.hr[0] = 5000
+    body = device(plc.url, {"e": 'address = "hr:0", unit = "kWh"'})
+    gateway.run(body)
+    gateway.sample("plc/e", value=5000, code=192)
+    gateway.reload(body, mqtt=ON)
+    plc.hr[0] = 5001
+    gateway.sample("plc/e", value=5001, code=192)
+    plc.hr[0] = 0
+    gateway.sample("plc/e", value=5001, code=68)
+    gateway.stop()
+    plc.hr[0] = 1
+    gateway.run(body, mqtt=ON)
+    eventually(lambda: "fell from 5001 to 1" in pollgate("status", "-c", gateway.config).stdout)
+    gateway.reload(body)
+    gateway.sample("plc/e", value=1, code=192)

@@ -32,6 +32,48 @@ TEST_CASE("a unit is known in any case, unless that could make it another unit")
                [](const std::string& unit) { return listed_classes(classes_of_unit(unit)); });
 }
 
+const std::string announcing = "[mqtt]\nurl = 'mqtt://127.0.0.1'\nhome_assistant = true\n" + one_device;
+
+TEST_CASE("a tag that is announced as total_increasing is a counter, and one that can fall is neither") {
+    check_each(
+        {{"address = 'hr:0', unit = 'kWh'", "[total_increasing counter]"},
+         {"address = 'hr:0', unit = 'kvarh', type = 'f32'", "[total_increasing counter]"},
+         {"address = 'hr:0', device_class = 'water'", "[total_increasing counter]"},
+         {"address = 'hr:0', type = 'i32', state_class = 'total_increasing'", "[total_increasing counter]"},
+         {"address = 'hr:0', type = 'i32', counter = true", "[total_increasing counter]"},
+         {"expression = 'p', state_class = 'total_increasing'", "[total_increasing counter]"},
+         {"address = 'hr:0', unit = 'kWh', counter = false", "[total_increasing]"},
+         {"address = 'hr:0', writable = true, state_class = 'total_increasing'", "[total_increasing]"},
+         {"address = 'coil:0', state_class = 'total_increasing'", "[total_increasing]"},
+         {"total = { of = 'p' }, unit = 'kWh'", "[total_increasing]"},
+         {"address = 'hr:0', unit = 'kWh', type = 'i32'", "[total]"},
+         {"address = 'hr:0', unit = 'kWh', scale = -1", "[total]"},
+         {"address = 'hr:0', unit = 'kWh', writable = true", "[total]"},
+         {"address = 'hr:0', unit = 'kWh', state_class = 'total'", "[total]"},
+         {"expression = '5 - p', unit = 'kWh'", "[total]"},
+         {"address = 'hr:0', unit = 'kWh', device_class = 'energy_storage'", "[measurement]"},
+         {"address = 'hr:0', unit = 'kWh', states = { 0 = 'empty' }", "[]"}},
+        [](const std::string& keys) {
+            const auto plant =
+                parse(announcing + "tag = [{ name = 'x', " + keys + " }, { name = 'p', address = 'hr:9' }]").plant;
+            return fmt::format("[{}{}]", classes_of(*plant, 0).state_class,
+                               plant->tags[0].rules->counter ? " counter" : "");
+        });
+}
+
+TEST_CASE("an implied counter keeps rules shared, and changes no other tag") {
+    const std::string tags =
+        "tag = [{ name = 'e{n}', address = 'hr:0', unit = 'kWh', count = 2 },"
+        "{ name = 'free', address = 'hr:2', unit = 'kWh', counter = false },"
+        "{ name = 'daily', address = 'hr:3', unit = 'kWh', counter = { resets = true } }]";
+    const auto plant = parse(announcing + tags).plant;
+    CHECK(plant->tags[0].rules->counter == Counter{});
+    CHECK(plant->tags[0].rules == plant->tags[1].rules);
+    CHECK_FALSE(plant->tags[2].rules->counter);
+    CHECK(plant->tags[3].rules->counter == Counter{.resets = true});
+    CHECK_FALSE(parse(one_device + tags).plant->tags[0].rules->counter);
+}
+
 std::string classes_of_import(const std::string& map, const importer::Options& options) {
     return listed_classes(classes_of(*parse(one_device + importer::import_map(map, options).toml).plant, 0));
 }
