@@ -178,3 +178,16 @@ def test_a_meter_is_a_counter_while_it_is_announced(gateway, plc):
     eventually(lambda: "fell from 5001 to 1" in pollgate("status", "-c", gateway.config).stdout)
     gateway.reload(body)
     gateway.sample("plc/e", value=1, code=192)
+
+
+def test_a_sensor_is_shown_with_the_decimals_that_it_resolves(gateway, plc, broker):
+    volts = {"scale = 1": 0, "scale = 10": 0, "scale = 0.1": 1, "scale = -0.001": 3, "scale = 0.25": 2,
+             "offset = -273.15": 2, "range = { raw = [0, 27648], eng = [0, 100] }": 3, 'type = "u32"': 0,
+             "scale = 0.001, decimals = 1": 1, 'type = "f32"': 2, 'type = "f32", decimals = 4': 4,
+             'type = "f32", scale = 0.001': 3, 'scale_factor = "hr:9"': 2, "scale = 0.1, writable = true": None}
+    expected = {f'address = "hr:0", unit = "V", {keys}': decimals for keys, decimals in volts.items()} | {
+        'expression = "t0 / 3", unit = "Hz"': 2, 'address = "hr:0"': None, 'address = "hr:0", type = "f32"': None,
+        'address = "hr:0", unit = "V", type = "string", length = 1': None}
+    gateway.run(device(plc.url, {f"t{i}": keys for i, keys in enumerate(expected)}), mqtt=ON + "commands = true")
+    found = entities(broker, len(expected))
+    assert {keys: found[f"plc/t{i}"].get("suggested_display_precision") for i, keys in enumerate(expected)} == expected

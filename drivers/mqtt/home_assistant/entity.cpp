@@ -59,6 +59,32 @@ Range range_of(const Rules& rules) {
             std::max(step, rules.kind == Kind::integer ? 1 : finest_step)};
 }
 
+/// The decimals that tell two neighbouring readings apart.
+int decimals_of_step(const Linear& linear) {
+    constexpr double most = 13;
+    const double step = tidy(std::abs(linear.rise / linear.run));
+    const double zero = tidy(linear.offset - linear.raw_zero * linear.rise / linear.run);
+    const auto enough = static_cast<int>(std::clamp(std::ceil(-std::log10(step)), 0.0, most));
+    // A step such as 0.25 is worth showing exactly, and one such as 100 / 27648 is not.
+    for (int exact = enough; exact <= enough + 2; ++exact) {
+        if (round_to(step, exact) == step && round_to(zero, exact) == zero) return exact;
+    }
+    return enough;
+}
+
+/// Home Assistant rounds a sensor that has a device class, volts and hertz to whole numbers, unless it is told better.
+std::optional<int> precision_of(const Rules& rules, const Classes& classes) {
+    // A precision would make a quantity of a code.
+    if (!is_numeric(rules.kind) || (classes.unit.empty() && classes.state_class.empty())) return std::nullopt;
+    if (rules.kind == Kind::integer) return 0;
+    if (rules.decimals) return rules.decimals;
+    const int of_step = decimals_of_step(rules.linear.value_or(Linear{}));
+    const bool has_fixed_step = !is_float(rules.encoding.type) && !rules.scale_factor && !rules.formula &&
+                                !rules.total && !rules.rtd_ohms && rules.polynomial.empty();
+    if (has_fixed_step) return of_step;
+    return classes.device_class.empty() ? std::nullopt : std::optional(std::max(of_step, 2));
+}
+
 /// A Jinja expression for the entity's state.
 std::string state_of(std::string_view component, const Rules& rules, const std::string& usable) {
     if (!rules.states.empty()) return "value_json.label if " + usable + " and value_json.label is defined else None";
@@ -88,6 +114,8 @@ void add_component(JsonObject& config, std::string_view component, const Rules& 
         config.number("min", range.min).number("max", range.max).number("step", range.step).text("mode", "box");
     } else if (component == "sensor") {
         config.text("state_class", classes.state_class);
+        if (const auto decimals = precision_of(rules, classes))
+            config.json("suggested_display_precision", std::to_string(*decimals));
         if (classes.device_class == "enum" && rules.kind == Kind::quad) {
             config.json("options", R"(["on","off","moving","error"])");
         }
