@@ -191,3 +191,28 @@ def test_a_sensor_is_shown_with_the_decimals_that_it_resolves(gateway, plc, brok
     gateway.run(device(plc.url, {f"t{i}": keys for i, keys in enumerate(expected)}), mqtt=ON + "commands = true")
     found = entities(broker, len(expected))
     assert {keys: found[f"plc/t{i}"].get("suggested_display_precision") for i, keys in enumerate(expected)} == expected
+
+
+def test_a_label_is_not_taken_for_the_lack_of_a_value(gateway, plc, broker, observer):
+    keys = 'address = "hr:0", states = { 0 = "None", 1 = "(None)", 2 = "NONE", 3 = "unavailable", 4 = "on" }'
+    gateway.run(device(plc.url, {"in": keys, "out": keys + ", writable = true"}), mqtt=ON + "commands = true")
+    found = entities(broker, 2)
+    sensor, select = found["plc/in"], found["plc/out"]
+    assert sensor["options"] == ["((None))", "(None)", "NONE", "(unavailable)", "on"]
+    assert select["options"] == ["((None))", "(None)", "(NONE)", "(unavailable)", "on"]
+    gateway.sample("plc/out", code=192)
+    for code in (4, 3, 2, 1, 0):
+        shown = sensor["options"][code], select["options"][code]
+        observer.publish(select["command_topic"], jinja2.Template(select["command_template"]).render(value=shown[1]))
+        eventually(lambda: (state(broker, sensor), state(broker, select)) == shown)
+        assert plc.hr[0] == code
+
+
+def test_the_text_none_differs_from_no_text(gateway, plc, broker):
+    plc.hr.update({0: 0x4E6F, 1: 0x6E65})
+    text = 'address = "hr:0", type = "string", length = 2'
+    tags = {"in": text, "out": text + ", writable = true",
+            "unwritten": text.replace("hr:0", "hr:8") + ", writable = true, write = { only = true }"}
+    gateway.run(device(plc.url, tags), mqtt=ON + "commands = true")
+    found = entities(broker, 3)
+    eventually(lambda: [state(broker, found[f"plc/{name}"]) for name in tags] == ["(None)", "None", ""])

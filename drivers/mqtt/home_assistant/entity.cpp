@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include <fmt/core.h>
 
 #include "decode/base/json.hpp"
+#include "decode/base/text.hpp"
 #include "decode/engine/changes.hpp"
 #include "decode/model/entity_classes.hpp"
 #include "decode/pipeline/number.hpp"
@@ -85,9 +87,60 @@ std::optional<int> precision_of(const Rules& rules, const Classes& classes) {
     return classes.device_class.empty() ? std::nullopt : std::optional(std::max(of_step, 2));
 }
 
+/// Pairs of a text and the one that stands for it.
+using StandIns = std::map<std::string, std::string>;
+
+/// Home Assistant takes some texts for the lack of a value, so these are shown in brackets.
+StandIns stand_ins_of(std::string_view component, const Rules& rules) {
+    const std::vector<std::string_view> reserved{"None", "unknown", "unavailable"};
+    const auto texts = rules.states.empty() ? reserved : labels_of(rules.states);
+    StandIns stand_ins;
+    for (const std::string_view text : texts) {
+        if (std::ranges::count(reserved, text) == 0 && !(component == "select" && equal_ignoring_case(text, "none")))
+            continue;
+        std::string shown(text);
+        while (std::ranges::count(texts, shown) > 0) shown = fmt::format("({})", shown);
+        stand_ins.emplace(text, shown);
+    }
+    return stand_ins;
+}
+
+/// A Jinja expression for `text` or its stand-in. Home Assistant trims a state before it looks at it.
+std::string or_stand_in(const std::string& text, const StandIns& stand_ins) {
+    if (stand_ins.empty()) return text;
+    std::string table;
+    JsonObject object(table);
+    for (const auto& [from, to] : stand_ins) object.text(from, to);
+    object.close();
+    return fmt::format("{0}.get({1} | trim, {1})", table, text);
+}
+
+void add_options(JsonObject& config, std::string_view component, const Rules& rules) {
+    const StandIns stand_ins = stand_ins_of(component, rules);
+    StandIns back;
+    auto options = labels_of(rules.states);
+    for (const auto& [label, shown] : stand_ins) {
+        std::ranges::replace(options, std::string_view(label), std::string_view(shown));
+        back.emplace(shown, label);
+    }
+    config.array("options", options, append_json_string);
+    if (component == "select") {
+        config.text("command_template", "{{ " + or_stand_in("value", back) + " | tojson }}");
+    } else {
+        config.text("device_class", "enum");
+    }
+}
+
 /// A Jinja expression for the entity's state.
 std::string state_of(std::string_view component, const Rules& rules, const std::string& usable) {
-    if (!rules.states.empty()) return "value_json.label if " + usable + " and value_json.label is defined else None";
+    if (!rules.states.empty()) {
+        return or_stand_in("value_json.label", stand_ins_of(component, rules)) + " if " + usable +
+               " and value_json.label is defined else None";
+    }
+    // A text entity has no unknown state, and would show the word None.
+    if (component == "text") return "value_json.value if " + usable + " else ''";
+    if (rules.kind == Kind::text)
+        return or_stand_in("value_json.value", stand_ins_of(component, rules)) + " if " + usable + " else None";
     if (rules.kind == Kind::digital) return "('ON' if value_json.value else 'OFF') if " + usable + " else None";
     if (component != "number") return "value_json.value if " + usable + " else None";
     // Home Assistant ignores a number outside its range, and would go on showing the one before.
@@ -97,13 +150,7 @@ std::string state_of(std::string_view component, const Rules& rules, const std::
 }
 
 void add_component(JsonObject& config, std::string_view component, const Rules& rules, const Classes& classes) {
-    if (!rules.states.empty()) {
-        // An entity with options can have no unit and no other class.
-        config.array("options", labels_of(rules.states), append_json_string);
-        config.text(component == "select" ? "command_template" : "device_class",
-                    component == "select" ? "{{ value | tojson }}" : "enum");
-        return;
-    }
+    if (!rules.states.empty()) return add_options(config, component, rules);
     if (component == "switch") {
         config.text("payload_on", "true").text("payload_off", "false").text("state_on", "ON").text("state_off", "OFF");
     } else if (component == "text") {
