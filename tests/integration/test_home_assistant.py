@@ -31,12 +31,14 @@ def test_components_and_classes(gateway, plc, broker):
         assert "command_topic" not in found[f"plc/{name}"]
 
 
-def test_a_write_only_output_can_be_set_before_it_has_a_value(gateway, plc, broker):
+def test_a_write_only_output_can_be_set_before_it_has_a_value(gateway, plc, broker, observer):
     tags = {"out": 'address = "hr:0", writable = true, write = { only = true }'}
     gateway.run(device(plc.url, tags), mqtt=ON + "commands = true")
     gateway.sample("plc/out", code=32)
     out = entities(broker, 1)["plc/out"]
     eventually(lambda: state(broker, out) == "None")
+    observer.publish(out["command_topic"], "5")
+    eventually(lambda: state(broker, out) == "5")
 
 
 def test_no_two_names_share_an_id(gateway, plc, broker):
@@ -216,3 +218,26 @@ def test_the_text_none_differs_from_no_text(gateway, plc, broker):
     gateway.run(device(plc.url, tags), mqtt=ON + "commands = true")
     found = entities(broker, 3)
     eventually(lambda: [state(broker, found[f"plc/{name}"]) for name in tags] == ["(None)", "None", ""])
+
+
+def test_only_a_current_reading_is_available(gateway, plc, broker):
+    plc.hr[0] = 7
+    stands = 'address = "hr:0", frozen_after = "200ms"'
+    cases = {"frozen": (stands + ', limits = { high = 9 }, alarm = { on = ["high"] }', 68, "unavailable"),
+             "meter": (stands + ', unit = "kWh"', 68, "unavailable"),
+             "computed": ('expression = "frozen * 2"', 88, "unavailable"),
+             "default": ('address = "hr:0", invalid = [7], on_fault = "default", default = 1', 72, "unavailable"),
+             "clamped": ('address = "hr:0", bounds = { max = 5, action = "clamp" }', 86, "5")}
+    gateway.run(device(plc.url, {name: case[0] for name, case in cases.items()}), mqtt=ON)
+    found = entities(broker, len(cases))
+    for name, (_, code, shown) in cases.items():
+        gateway.sample(f"plc/{name}", code=code)
+        eventually(lambda: state(broker, found[f"plc/{name}"]) == shown)
+    assert state(broker, entities(broker, 2, "diagnostic")["plc/frozen alarm"]) == "None"
+
+
+def test_a_simulated_device_is_available(gateway, plc, broker):
+    tags = X | {"e": 'address = "hr:1", unit = "kWh"', "twice": 'expression = "x * 2"'}
+    gateway.run(device(plc.url, tags, simulate=True), mqtt=ON)
+    found = entities(broker, len(tags)).values()
+    eventually(lambda: all(state(broker, each)[0].isdigit() for each in found))

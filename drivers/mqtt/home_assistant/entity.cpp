@@ -4,7 +4,8 @@
 #include <cmath>
 #include <map>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "decode/base/json.hpp"
 #include "decode/base/text.hpp"
@@ -195,14 +196,19 @@ void add_identity(JsonObject& config, const Plant& plant, Entity entity, const M
     JsonObject(config.key("origin")).text("name", "pollgate").close();
 }
 
-/// A Jinja condition for a sample that Home Assistant may record. A counter that dips, to a default or to a reading
-/// that is flagged, would read as a reset of the meter.
+/// A Jinja condition for a sample that Home Assistant may show. It shows no quality, so an old value or a default would
+/// pass for a current reading.
 std::string usable_if(const Rules& rules, const Classes& classes) {
-    if (!classes.state_class.starts_with("total")) return "value_json.quality != 'bad'";
-    // A totalizer's own sum is sound while its input is uncertain.
-    return fmt::format("(value_json.quality == 'good' or value_json.code in [{}, {}{}])", number(Code::last_usable),
-                       number(Code::simulated),
-                       rules.total ? fmt::format(", {}, {}", number(Code::uncertain), number(Code::sub_normal)) : "");
+    using enum Code;
+    std::vector codes{number(simulated)};
+    // These are current, but a meter that dips to one would read as reset.
+    if (!classes.state_class.starts_with("total"))
+        codes.insert(codes.end(), {number(inaccurate), number(out_of_range)});
+    // What has been counted stays true, unless the user has asked to be told of a standstill.
+    if (rules.total || (rules.counter && rules.frozen_after == 0s)) codes.push_back(number(last_usable));
+    if (rules.total) codes.insert(codes.end(), {number(uncertain), number(sub_normal)});
+    if (is_write_only(rules)) codes.push_back(number(substitute));
+    return fmt::format("(value_json.quality == 'good' or value_json.code // 4 * 4 in [{}])", fmt::join(codes, ", "));
 }
 
 std::string value_config(const Plant& plant, TagId tag, const MqttSettings& settings) {
@@ -248,13 +254,13 @@ void add_device_state(JsonObject& config, const std::string& topic) {
               "{{ {'error': value_json.get('error'), 'backup': value_json.get('backup', false)} | tojson }}");
 }
 
-/// A bad value without an active alarm is not known to be in order.
-void add_alarm(JsonObject& config, const std::string& topic, const std::string& tag) {
-    config.text("name", tag + " alarm")
+/// Without a usable value, a tag that has no active alarm is not known to be in order.
+void add_alarm(JsonObject& config, const std::string& topic, const Plant& plant, TagId tag) {
+    const std::string usable = usable_if(*plant.tags[tag].rules, classes_of(plant, tag));
+    config.text("name", plant.tags[tag].name + " alarm")
         .text("state_topic", topic)
         .text("value_template",
-              "{{ 'ON' if value_json.get('alarm', {}).get('active') else None if value_json.quality == 'bad' else "
-              "'OFF' }}")
+              "{{ 'ON' if value_json.get('alarm', {}).get('active') else 'OFF' if " + usable + " else None }}")
         .text("device_class", "problem")
         .text("json_attributes_topic", topic)
         .text("json_attributes_template", "{{ value_json.get('alarm', {}) | tojson }}");
@@ -286,7 +292,7 @@ std::string discovery_config(const Plant& plant, Entity entity, const MqttSettin
     std::string out;
     JsonObject config(out);
     if (entity.shows == Entity::Shows::alarm) {
-        add_alarm(config, settings.prefix + "/tag/" + plant.full_name(entity.id), plant.tags[entity.id].name);
+        add_alarm(config, settings.prefix + "/tag/" + plant.full_name(entity.id), plant, entity.id);
     } else {
         add_device_state(config, settings.prefix + "/device/" + plant.devices[entity.id].name);
     }
