@@ -198,15 +198,18 @@ void add_identity(JsonObject& config, const Plant& plant, Entity entity, const M
 
 /// A Jinja condition for a sample that Home Assistant may show. It shows no quality, so an old value or a default would
 /// pass for a current reading.
-std::string usable_if(const Rules& rules, const Classes& classes) {
+std::string usable_if(const Plant& plant, TagId tag, const Classes& classes) {
     using enum Code;
+    const Rules& rules = *plant.tags[tag].rules;
     std::vector codes{number(simulated)};
     // These are current, but a meter that dips to one would read as reset.
     if (!classes.state_class.starts_with("total"))
         codes.insert(codes.end(), {number(inaccurate), number(out_of_range)});
     // What has been counted stays true, unless the user has asked to be told of a standstill.
     if (rules.total || (rules.counter && rules.frozen_after == 0s)) codes.push_back(number(last_usable));
-    if (rules.total) codes.insert(codes.end(), {number(uncertain), number(sub_normal)});
+    if (rules.total) codes.push_back(number(uncertain));
+    // Elsewhere, the uncertain input of a computed tag may be an old one.
+    if (rules.total || plant.devices[plant.tags[tag].device].simulate) codes.push_back(number(sub_normal));
     if (is_write_only(rules)) codes.push_back(number(substitute));
     return fmt::format("(value_json.quality == 'good' or value_json.code // 4 * 4 in [{}])", fmt::join(codes, ", "));
 }
@@ -217,7 +220,7 @@ std::string value_config(const Plant& plant, TagId tag, const MqttSettings& sett
     const std::string state_topic = settings.prefix + "/tag/" + plant.full_name(tag);
     const std::string_view component = component_of(rules, settings);
     const Classes classes = classes_of(plant, tag);
-    const std::string usable = usable_if(rules, classes);
+    const std::string usable = usable_if(plant, tag, classes);
     // A write-only tag is waiting until its first write, and an entity that is unavailable cannot be set.
     const std::string available =
         is_write_only(rules) ? "value_json.quality != 'bad' or value_json.code == 32" : usable;
@@ -256,7 +259,7 @@ void add_device_state(JsonObject& config, const std::string& topic) {
 
 /// Without a usable value, a tag that has no active alarm is not known to be in order.
 void add_alarm(JsonObject& config, const std::string& topic, const Plant& plant, TagId tag) {
-    const std::string usable = usable_if(*plant.tags[tag].rules, classes_of(plant, tag));
+    const std::string usable = usable_if(plant, tag, classes_of(plant, tag));
     config.text("name", plant.tags[tag].name + " alarm")
         .text("state_topic", topic)
         .text("value_template",
