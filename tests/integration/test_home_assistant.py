@@ -5,7 +5,7 @@ import pytest
 from gateway import device
 from home_assistant import entities, render, state
 from relay import retained
-from support import eventually
+from support import eventually, pollgate
 
 ON = "home_assistant = true\n"
 X = {"x": 'address = "hr:0"'}
@@ -31,12 +31,14 @@ def test_components_and_classes(gateway, plc, broker):
         assert "command_topic" not in found[f"plc/{name}"]
 
 
-def test_a_write_only_output_can_be_set_before_it_has_a_value(gateway, plc, broker):
+def test_a_write_only_output_can_be_set_before_it_has_a_value(gateway, plc, broker, observer):
     tags = {"out": 'address = "hr:0", writable = true, write = { only = true }'}
     gateway.run(device(plc.url, tags), mqtt=ON + "commands = true")
     gateway.sample("plc/out", code=32)
     out = entities(broker, 1)["plc/out"]
     eventually(lambda: state(broker, out) == "None")
+    observer.publish(out["command_topic"], "5")
+    eventually(lambda: state(broker, out) == "5")
 
 
 def test_no_two_names_share_an_id(gateway, plc, broker):
@@ -50,11 +52,12 @@ def test_no_two_names_share_an_id(gateway, plc, broker):
 
 def test_a_counter_is_unavailable_rather_than_zero(gateway, plc, broker):
     plc.hr[0] = 500
-    meter = 'address = "hr:0", unit = "kWh", invalid = [0]'
+    free = 'address = "hr:0", unit = "kWh", counter = false'
+    meter = free + ", invalid = [0]"
     tags = {"plain": meter, "raw": meter + ', on_fault = "raw"',
             "default": meter + ', on_fault = "default", default = 0',
-            "flagged": 'address = "hr:0", unit = "kWh", bounds = { min = 1, action = "flag" }',
-            "clamped": 'address = "hr:0", unit = "kWh", bounds = { min = 1, action = "clamp" }',
+            "flagged": free + ', bounds = { min = 1, action = "flag" }',
+            "clamped": free + ', bounds = { min = 1, action = "clamp" }',
             "computed": 'expression = "f", inputs = { f = "flagged" }, unit = "kWh", kind = "integer"'}
     gateway.run(device(plc.url, tags), mqtt=ON)
     configs = entities(broker, len(tags)).values()
@@ -150,3 +153,91 @@ def test_a_new_entity_gets_its_state_without_retained_samples(gateway, plc, obse
     wanted = {"gw/tag/plc/new", "gw/device/plc"} | ({"gw/status"} if "never" in retain else set())
     eventually(lambda: {each.topic for each in observer.received[:] if each.timestamp > announced + 0.5} >= wanted)
     assert observer.raw("homeassistant/sensor/gw/plc-gone/config")[-1] == b""
+
+
+def test_a_scanned_battery_has_levels_and_no_meters(gateway, plc, broker):
+    plc.hr.update(enumerate([0x5375, 0x6E53, 713, 7, *[0] * 7, 802, 62, *[0] * 62, 0xFFFF, 0], 40000))
+    scanned = pollgate("scan", plc.url, "--unit-ids", "1", "--toml").stdout
+    gateway.run(scanned, mqtt=ON)
+    found = entities(broker, scanned.count("[[device.tag]]")).values()
+    energies = [(each["device_class"], each["state_class"]) for each in found if "energy" in each["name"]]
+    assert energies == [("energy_storage", "measurement")] * 3
+
+
+def test_a_meter_is_a_counter_while_it_is_announced(gateway, plc):
+    plc.hr[0] = 5000
+    body = device(plc.url, {"e": 'address = "hr:0", unit = "kWh"'})
+    gateway.run(body)
+    gateway.sample("plc/e", value=5000, code=192)
+    gateway.reload(body, mqtt=ON)
+    plc.hr[0] = 5001
+    gateway.sample("plc/e", value=5001, code=192)
+    plc.hr[0] = 0
+    gateway.sample("plc/e", value=5001, code=68)
+    gateway.stop()
+    plc.hr[0] = 1
+    gateway.run(body, mqtt=ON)
+    eventually(lambda: "fell from 5001 to 1" in pollgate("status", "-c", gateway.config).stdout)
+    gateway.reload(body)
+    gateway.sample("plc/e", value=1, code=192)
+
+
+def test_a_sensor_is_shown_with_the_decimals_that_it_resolves(gateway, plc, broker):
+    volts = {"scale = 1": 0, "scale = 10": 0, "scale = 0.1": 1, "scale = -0.001": 3, "scale = 0.25": 2,
+             "offset = -273.15": 2, "range = { raw = [0, 27648], eng = [0, 100] }": 3, 'type = "u32"': 0,
+             "scale = 0.001, decimals = 1": 1, 'type = "f32"': 2, 'type = "f32", decimals = 4': 4,
+             'type = "f32", scale = 0.001': 3, 'scale_factor = "hr:9"': 2, "scale = 0.1, writable = true": None}
+    expected = {f'address = "hr:0", unit = "V", {keys}': decimals for keys, decimals in volts.items()} | {
+        'expression = "t0 / 3", unit = "Hz"': 2, 'address = "hr:0"': None, 'address = "hr:0", type = "f32"': None,
+        'address = "hr:0", unit = "V", type = "string", length = 1': None}
+    gateway.run(device(plc.url, {f"t{i}": keys for i, keys in enumerate(expected)}), mqtt=ON + "commands = true")
+    found = entities(broker, len(expected))
+    assert {keys: found[f"plc/t{i}"].get("suggested_display_precision") for i, keys in enumerate(expected)} == expected
+
+
+def test_a_label_is_not_taken_for_the_lack_of_a_value(gateway, plc, broker, observer):
+    keys = 'address = "hr:0", states = { 0 = "None", 1 = "(None)", 2 = "NONE", 3 = "unavailable", 4 = "on" }'
+    gateway.run(device(plc.url, {"in": keys, "out": keys + ", writable = true"}), mqtt=ON + "commands = true")
+    found = entities(broker, 2)
+    sensor, select = found["plc/in"], found["plc/out"]
+    assert sensor["options"] == ["((None))", "(None)", "NONE", "(unavailable)", "on"]
+    assert select["options"] == ["((None))", "(None)", "(NONE)", "(unavailable)", "on"]
+    gateway.sample("plc/out", code=192)
+    for code in (4, 3, 2, 1, 0):
+        shown = sensor["options"][code], select["options"][code]
+        observer.publish(select["command_topic"], jinja2.Template(select["command_template"]).render(value=shown[1]))
+        eventually(lambda: (state(broker, sensor), state(broker, select)) == shown)
+        assert plc.hr[0] == code
+
+
+def test_the_text_none_differs_from_no_text(gateway, plc, broker):
+    plc.hr.update({0: 0x4E6F, 1: 0x6E65})
+    text = 'address = "hr:0", type = "string", length = 2'
+    tags = {"in": text, "out": text + ", writable = true",
+            "unwritten": text.replace("hr:0", "hr:8") + ", writable = true, write = { only = true }"}
+    gateway.run(device(plc.url, tags), mqtt=ON + "commands = true")
+    found = entities(broker, 3)
+    eventually(lambda: [state(broker, found[f"plc/{name}"]) for name in tags] == ["(None)", "None", ""])
+
+
+def test_only_a_current_reading_is_available(gateway, plc, broker):
+    plc.hr[0] = 7
+    stands = 'address = "hr:0", frozen_after = "200ms"'
+    cases = {"frozen": (stands + ', limits = { high = 9 }, alarm = { on = ["high"] }', 68, "unavailable"),
+             "meter": (stands + ', unit = "kWh"', 68, "unavailable"),
+             "computed": ('expression = "frozen * 2"', 88, "unavailable"),
+             "default": ('address = "hr:0", invalid = [7], on_fault = "default", default = 1', 72, "unavailable"),
+             "clamped": ('address = "hr:0", bounds = { max = 5, action = "clamp" }', 86, "5")}
+    gateway.run(device(plc.url, {name: case[0] for name, case in cases.items()}), mqtt=ON)
+    found = entities(broker, len(cases))
+    for name, (_, code, shown) in cases.items():
+        gateway.sample(f"plc/{name}", code=code)
+        eventually(lambda: state(broker, found[f"plc/{name}"]) == shown)
+    assert state(broker, entities(broker, 2, "diagnostic")["plc/frozen alarm"]) == "None"
+
+
+def test_a_simulated_device_is_available(gateway, plc, broker):
+    tags = X | {"e": 'address = "hr:1", unit = "kWh"', "twice": 'expression = "x * 2"'}
+    gateway.run(device(plc.url, tags, simulate=True), mqtt=ON)
+    found = entities(broker, len(tags)).values()
+    eventually(lambda: all(state(broker, each)[0].isdigit() for each in found))

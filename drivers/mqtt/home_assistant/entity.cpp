@@ -2,14 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "decode/base/json.hpp"
+#include "decode/base/text.hpp"
 #include "decode/engine/changes.hpp"
+#include "decode/model/entity_classes.hpp"
 #include "decode/pipeline/number.hpp"
 #include "decode/registers/codec.hpp"
-#include "drivers/mqtt/home_assistant/classes.hpp"
 
 namespace pollgate::mqtt {
 namespace {
@@ -59,9 +62,86 @@ Range range_of(const Rules& rules) {
             std::max(step, rules.kind == Kind::integer ? 1 : finest_step)};
 }
 
+/// The decimals that tell two neighbouring readings apart.
+int decimals_of_step(const Linear& linear) {
+    constexpr double most = 13;
+    const double step = tidy(std::abs(linear.rise / linear.run));
+    const double zero = tidy(linear.offset - linear.raw_zero * linear.rise / linear.run);
+    const auto enough = static_cast<int>(std::clamp(std::ceil(-std::log10(step)), 0.0, most));
+    // A step such as 0.25 is worth showing exactly, and one such as 100 / 27648 is not.
+    for (int exact = enough; exact <= enough + 2; ++exact) {
+        if (round_to(step, exact) == step && round_to(zero, exact) == zero) return exact;
+    }
+    return enough;
+}
+
+/// Home Assistant rounds a sensor that has a device class, volts and hertz to whole numbers, unless it is told better.
+std::optional<int> precision_of(const Rules& rules, const Classes& classes) {
+    // A precision would make a quantity of a code.
+    if (!is_numeric(rules.kind) || (classes.unit.empty() && classes.state_class.empty())) return std::nullopt;
+    if (rules.kind == Kind::integer) return 0;
+    if (rules.decimals) return rules.decimals;
+    const int of_step = decimals_of_step(rules.linear.value_or(Linear{}));
+    const bool has_fixed_step = !is_float(rules.encoding.type) && !rules.scale_factor && !rules.formula &&
+                                !rules.total && !rules.rtd_ohms && rules.polynomial.empty();
+    if (has_fixed_step) return of_step;
+    return classes.device_class.empty() ? std::nullopt : std::optional(std::max(of_step, 2));
+}
+
+/// Pairs of a text and the one that stands for it.
+using StandIns = std::map<std::string, std::string>;
+
+/// Home Assistant takes some texts for the lack of a value, so these are shown in brackets.
+StandIns stand_ins_of(std::string_view component, const Rules& rules) {
+    const std::vector<std::string_view> reserved{"None", "unknown", "unavailable"};
+    const auto texts = rules.states.empty() ? reserved : labels_of(rules.states);
+    StandIns stand_ins;
+    for (const std::string_view text : texts) {
+        if (std::ranges::count(reserved, text) == 0 && !(component == "select" && equal_ignoring_case(text, "none")))
+            continue;
+        std::string shown(text);
+        while (std::ranges::count(texts, shown) > 0) shown = fmt::format("({})", shown);
+        stand_ins.emplace(text, shown);
+    }
+    return stand_ins;
+}
+
+/// A Jinja expression for `text` or its stand-in. Home Assistant trims a state before it looks at it.
+std::string or_stand_in(const std::string& text, const StandIns& stand_ins) {
+    if (stand_ins.empty()) return text;
+    std::string table;
+    JsonObject object(table);
+    for (const auto& [from, to] : stand_ins) object.text(from, to);
+    object.close();
+    return fmt::format("{0}.get({1} | trim, {1})", table, text);
+}
+
+void add_options(JsonObject& config, std::string_view component, const Rules& rules) {
+    const StandIns stand_ins = stand_ins_of(component, rules);
+    StandIns back;
+    auto options = labels_of(rules.states);
+    for (const auto& [label, shown] : stand_ins) {
+        std::ranges::replace(options, std::string_view(label), std::string_view(shown));
+        back.emplace(shown, label);
+    }
+    config.array("options", options, append_json_string);
+    if (component == "select") {
+        config.text("command_template", "{{ " + or_stand_in("value", back) + " | tojson }}");
+    } else {
+        config.text("device_class", "enum");
+    }
+}
+
 /// A Jinja expression for the entity's state.
 std::string state_of(std::string_view component, const Rules& rules, const std::string& usable) {
-    if (!rules.states.empty()) return "value_json.label if " + usable + " and value_json.label is defined else None";
+    if (!rules.states.empty()) {
+        return or_stand_in("value_json.label", stand_ins_of(component, rules)) + " if " + usable +
+               " and value_json.label is defined else None";
+    }
+    // A text entity has no unknown state, and would show the word None.
+    if (component == "text") return "value_json.value if " + usable + " else ''";
+    if (rules.kind == Kind::text)
+        return or_stand_in("value_json.value", stand_ins_of(component, rules)) + " if " + usable + " else None";
     if (rules.kind == Kind::digital) return "('ON' if value_json.value else 'OFF') if " + usable + " else None";
     if (component != "number") return "value_json.value if " + usable + " else None";
     // Home Assistant ignores a number outside its range, and would go on showing the one before.
@@ -71,13 +151,7 @@ std::string state_of(std::string_view component, const Rules& rules, const std::
 }
 
 void add_component(JsonObject& config, std::string_view component, const Rules& rules, const Classes& classes) {
-    if (!rules.states.empty()) {
-        // An entity with options can have no unit and no other class.
-        config.array("options", labels_of(rules.states), append_json_string);
-        config.text(component == "select" ? "command_template" : "device_class",
-                    component == "select" ? "{{ value | tojson }}" : "enum");
-        return;
-    }
+    if (!rules.states.empty()) return add_options(config, component, rules);
     if (component == "switch") {
         config.text("payload_on", "true").text("payload_off", "false").text("state_on", "ON").text("state_off", "OFF");
     } else if (component == "text") {
@@ -88,6 +162,8 @@ void add_component(JsonObject& config, std::string_view component, const Rules& 
         config.number("min", range.min).number("max", range.max).number("step", range.step).text("mode", "box");
     } else if (component == "sensor") {
         config.text("state_class", classes.state_class);
+        if (const auto decimals = precision_of(rules, classes))
+            config.json("suggested_display_precision", std::to_string(*decimals));
         if (classes.device_class == "enum" && rules.kind == Kind::quad) {
             config.json("options", R"(["on","off","moving","error"])");
         }
@@ -120,14 +196,22 @@ void add_identity(JsonObject& config, const Plant& plant, Entity entity, const M
     JsonObject(config.key("origin")).text("name", "pollgate").close();
 }
 
-/// A Jinja condition for a sample that Home Assistant may record. A counter that dips, to a default or to a reading
-/// that is flagged, would read as a reset of the meter.
-std::string usable_if(const Rules& rules, const Classes& classes) {
-    if (!classes.state_class.starts_with("total")) return "value_json.quality != 'bad'";
-    // A totalizer's own sum is sound while its input is uncertain.
-    return fmt::format("(value_json.quality == 'good' or value_json.code in [{}, {}{}])", number(Code::last_usable),
-                       number(Code::simulated),
-                       rules.total ? fmt::format(", {}, {}", number(Code::uncertain), number(Code::sub_normal)) : "");
+/// A Jinja condition for a sample that Home Assistant may show. It shows no quality, so an old value or a default would
+/// pass for a current reading.
+std::string usable_if(const Plant& plant, TagId tag, const Classes& classes) {
+    using enum Code;
+    const Rules& rules = *plant.tags[tag].rules;
+    std::vector codes{number(simulated)};
+    // These are current, but a meter that dips to one would read as reset.
+    if (!classes.state_class.starts_with("total"))
+        codes.insert(codes.end(), {number(inaccurate), number(out_of_range)});
+    // What has been counted stays true, unless the user has asked to be told of a standstill.
+    if (rules.total || (rules.counter && rules.frozen_after == 0s)) codes.push_back(number(last_usable));
+    if (rules.total) codes.push_back(number(uncertain));
+    // Elsewhere, the uncertain input of a computed tag may be an old one.
+    if (rules.total || plant.devices[plant.tags[tag].device].simulate) codes.push_back(number(sub_normal));
+    if (is_write_only(rules)) codes.push_back(number(substitute));
+    return fmt::format("(value_json.quality == 'good' or value_json.code // 4 * 4 in [{}])", fmt::join(codes, ", "));
 }
 
 std::string value_config(const Plant& plant, TagId tag, const MqttSettings& settings) {
@@ -136,7 +220,7 @@ std::string value_config(const Plant& plant, TagId tag, const MqttSettings& sett
     const std::string state_topic = settings.prefix + "/tag/" + plant.full_name(tag);
     const std::string_view component = component_of(rules, settings);
     const Classes classes = classes_of(plant, tag);
-    const std::string usable = usable_if(rules, classes);
+    const std::string usable = usable_if(plant, tag, classes);
     // A write-only tag is waiting until its first write, and an entity that is unavailable cannot be set.
     const std::string available =
         is_write_only(rules) ? "value_json.quality != 'bad' or value_json.code == 32" : usable;
@@ -173,13 +257,13 @@ void add_device_state(JsonObject& config, const std::string& topic) {
               "{{ {'error': value_json.get('error'), 'backup': value_json.get('backup', false)} | tojson }}");
 }
 
-/// A bad value without an active alarm is not known to be in order.
-void add_alarm(JsonObject& config, const std::string& topic, const std::string& tag) {
-    config.text("name", tag + " alarm")
+/// Without a usable value, a tag that has no active alarm is not known to be in order.
+void add_alarm(JsonObject& config, const std::string& topic, const Plant& plant, TagId tag) {
+    const std::string usable = usable_if(plant, tag, classes_of(plant, tag));
+    config.text("name", plant.tags[tag].name + " alarm")
         .text("state_topic", topic)
         .text("value_template",
-              "{{ 'ON' if value_json.get('alarm', {}).get('active') else None if value_json.quality == 'bad' else "
-              "'OFF' }}")
+              "{{ 'ON' if value_json.get('alarm', {}).get('active') else 'OFF' if " + usable + " else None }}")
         .text("device_class", "problem")
         .text("json_attributes_topic", topic)
         .text("json_attributes_template", "{{ value_json.get('alarm', {}) | tojson }}");
@@ -211,7 +295,7 @@ std::string discovery_config(const Plant& plant, Entity entity, const MqttSettin
     std::string out;
     JsonObject config(out);
     if (entity.shows == Entity::Shows::alarm) {
-        add_alarm(config, settings.prefix + "/tag/" + plant.full_name(entity.id), plant.tags[entity.id].name);
+        add_alarm(config, settings.prefix + "/tag/" + plant.full_name(entity.id), plant, entity.id);
     } else {
         add_device_state(config, settings.prefix + "/device/" + plant.devices[entity.id].name);
     }

@@ -3,7 +3,7 @@
 
 #include "decode/model/plant.hpp"
 
-namespace pollgate::mqtt {
+namespace pollgate {
 
 /// Empty ones are left out of the discovery message.
 struct Classes {
@@ -12,6 +12,9 @@ struct Classes {
     std::string state_class;
 };
 
+/// What the unit alone suggests.
+Classes classes_of_unit(std::string_view written);
+
 Classes classes_of(const Plant& plant, TagId tag);
 
-}  // namespace pollgate::mqtt
+}  // namespace pollgate
