@@ -91,7 +91,7 @@ bool BrokerFailover::ended(const Ending& ending, Refusals::Verdict verdict, Inst
     const bool steps_down = broker.ladder.ended(ending);
     log_lost_features(before);
     if (since) log_loss(ending, now - *since, verdict);
-    if (!since && !steps_down) log_failure();
+    if (!since && !steps_down) log_failure(broker);
     const bool is_away = since || !steps_down;
     if (is_away && !lost_at_) lost_at_ = now;
 
@@ -103,8 +103,7 @@ bool BrokerFailover::ended(const Ending& ending, Refusals::Verdict verdict, Inst
 }
 
 /// An answer at one address, or on one step of the ladder, says more than the silence at another.
-void BrokerFailover::log_failure() {
-    Broker& broker = brokers_[current_];
+void BrokerFailover::log_failure(Broker& broker) {
     if (!broker.answer.empty()) error_ = std::exchange(broker.answer, {});
     if (std::exchange(broker.logged, error_) == error_) return;
     log::warning("cannot connect to the broker {}: {}; retrying, and samples wait in the spool", url_, error_);

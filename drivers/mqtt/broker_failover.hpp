@@ -36,7 +36,7 @@ private:
         std::string logged;  ///< so that a repeat is not logged
     };
 
-    void log_failure();
+    void log_failure(Broker& broker);
     void log_loss(const Ending& ending, Duration lasted, Refusals::Verdict verdict);
     void log_lost_features(Features before) const;
 

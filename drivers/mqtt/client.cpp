@@ -7,6 +7,7 @@
 #include <mqtt_protocol.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <openssl/ssl.h>
 #include <sys/socket.h>
 
 #include "drivers/io/descriptor.hpp"
@@ -17,16 +18,8 @@ namespace {
 
 Client& client_of(void* self) { return *static_cast<Client*>(self); }
 
-const char* or_null(const std::string& text) { return text.empty() ? nullptr : text.c_str(); }
-
 void set_tcp_option(int socket, int option, int value) {
     setsockopt(socket, IPPROTO_TCP, option, &value, sizeof value);
-}
-
-mosquitto* new_handle(const std::string& client_id, Client* client) {
-    [[maybe_unused]] static const int initialised = mosquitto_lib_init();
-    // A clean session, so that the broker queues no command while we are away.
-    return mosquitto_new(client_id.c_str(), true, client);
 }
 
 BrokerLimits limits_in(const mosquitto_property* properties) {
@@ -48,55 +41,54 @@ Answer answer_of(int id, int code, const mosquitto_property* properties) {
     return {id, static_cast<std::uint8_t>(code), words != nullptr ? words : ""};
 }
 
-/// OpenSSL's lines read "OpenSSL Error[0]: error:0A000410:SSL routines::sslv3 alert handshake failure".
-std::string tls_text(std::string_view line) {
-    if (line.starts_with("Error: ")) line.remove_prefix(7);
-    if (line.starts_with("OpenSSL")) line.remove_prefix(line.rfind(':') + 1);
-    return std::string(line);
-}
-
 }  // namespace
 
-Client::Client() : handle_(nullptr, mosquitto_destroy) {}
+Client::Client(MqttSettings its_settings, Attempt its_attempt)
+    : settings(std::move(its_settings)), attempt(std::move(its_attempt)), handle_(nullptr, mosquitto_destroy) {}
 
 void Client::set_callbacks() {
     using Properties = const mosquitto_property*;
     mosquitto* handle = handle_.get();
     mosquitto_connect_v5_callback_set(handle, [](mosquitto*, void* self, int code, int, Properties properties) {
         Client& client = client_of(self);
-        client.accepted_ = client.events.accepted = code == 0;
+        client.accepted_ = code == 0;
         if (code != 0) client.last_word_ = answer_of(0, code, properties);
         client.limits_ = limits_in(properties);
     });
     // The library passes its own errors here too, which are all smaller.
-    mosquitto_disconnect_v5_callback_set(handle, [](mosquitto*, void* self, int code, Properties properties) {
-        if (code >= reason::first_error || properties != nullptr)
-            client_of(self).last_word_ = answer_of(0, code, properties);
+    mosquitto_disconnect_callback_set(handle, [](mosquitto*, void* self, int code) {
+        Client& client = client_of(self);
+        if (client.last_word_.reason != 0 || (code != 0 && code < reason::first_error)) return;
+        client.last_word_ = {0, static_cast<std::uint8_t>(code), reason::words_of_disconnect(client.peeked_)};
     });
-    mosquitto_unsubscribe_callback_set(
-        handle, [](mosquitto*, void* self, int id) { client_of(self).events.answers.push_back({id}); });
+    mosquitto_unsubscribe_callback_set(handle,
+                                       [](mosquitto*, void* self, int id) { client_of(self).answers.push_back({id}); });
     mosquitto_publish_v5_callback_set(handle, [](mosquitto*, void* self, int id, int code, Properties properties) {
         // At QoS 0 the library calls this once a message is written, which proves nothing.
         Client& client = client_of(self);
-        if (client.publishes_are_acknowledged_) client.events.answers.push_back(answer_of(id, code, properties));
+        if (!client.publishes_are_acknowledged_) return;
+        client.answers.push_back(answer_of(id, code, properties));
+        if (client.attempt.url.tls) client.peek();  // a peek sees only one TLS record
     });
     mosquitto_subscribe_callback_set(handle, [](mosquitto*, void* self, int id, int count, const int* granted) {
-        client_of(self).events.answers.push_back({id, static_cast<std::uint8_t>(count > 0 ? *granted : 0)});
+        client_of(self).answers.push_back({id, static_cast<std::uint8_t>(count > 0 ? *granted : 0)});
     });
     mosquitto_message_callback_set(handle, [](mosquitto*, void* self, const mosquitto_message* message) {
         const std::size_t size = std::min(static_cast<std::size_t>(message->payloadlen), largest_incoming + 1);
         const std::string_view payload(static_cast<const char*>(message->payload), size);
-        client_of(self).events.messages.push_back({message->topic, std::string(payload), message->retain});
+        client_of(self).messages.push_back({message->topic, std::string(payload), message->retain});
     });
-    // The reason for a failed handshake goes nowhere else.
-    mosquitto_log_callback_set(handle, [](mosquitto*, void* self, int level, const char* line) {
+    // The reason for a failed handshake goes nowhere else. It ends a line such as
+    // "OpenSSL Error[0]: error:0A000410:SSL routines::sslv3 alert handshake failure".
+    mosquitto_log_callback_set(handle, [](mosquitto*, void* self, int level, const char* text) {
+        const std::string_view line = text;
         std::string& first = client_of(self).library_error_;
-        if (level == MOSQ_LOG_ERR && first.empty()) first = tls_text(line);
+        if (level == MOSQ_LOG_ERR && first.empty()) first = trim(line.substr(line.rfind(':') + 1));
     });
 }
 
 /// The file is read for each attempt, so a new password needs no reload.
-Failure Client::log_in(const MqttSettings& settings) {
+Failure Client::log_in() {
     if (settings.username.empty()) return std::nullopt;
     std::string password;
     if (!settings.password_file.empty()) {
@@ -107,43 +99,34 @@ Failure Client::log_in(const MqttSettings& settings) {
         password.resize(std::min(password.find_first_of("\r\n"), password.size()));
         if (password.starts_with("\xEF\xBB\xBF")) password.erase(0, 3);
     }
-    return outcome(mosquitto_username_pw_set(handle_.get(), settings.username.c_str(), or_null(password)));
+    return outcome(mosquitto_username_pw_set(handle_.get(), settings.username.c_str(),
+                                             password.empty() ? nullptr : password.c_str()));
 }
 
-Failure Client::use_tls(const MqttSettings& settings, const std::string& host) {
-    if (auto failure = tls_context_.load(settings, host)) return failure;
-    mosquitto_int_option(handle_.get(), MOSQ_OPT_SSL_CTX_WITH_DEFAULTS, 0);
-    return outcome(mosquitto_void_option(handle_.get(), MOSQ_OPT_SSL_CTX, tls_context_.get()));
-}
-
-Failure Client::connect_socket(const MqttSettings& settings, const BrokerUrl& url, const std::string& address,
-                               const Will& will, Features features) {
-    handle_.reset(new_handle(settings.client_id, this));
+Failure Client::connect_socket(const std::string& address) {
+    const auto& [url, features, will] = std::tie(attempt.url, attempt.features, attempt.will);
+    [[maybe_unused]] static const int initialised = mosquitto_lib_init();
+    // A clean session, so that the broker queues no command while we are away.
+    handle_.reset(mosquitto_new(settings.client_id.c_str(), true, this));
     if (!handle_) return "cannot create an MQTT client: " + error_text(errno);
-    tls_ = url.tls;
-    insists_on_mqtt_5_ = settings.protocol == Protocol::v5;
-    const bool is_v5 = features.protocol == Protocol::v5;
-    will_follows_disconnect_ = will.follows_disconnect && is_v5;
-    if (is_v5) expiry_of_online_ = 3 * static_cast<std::uint32_t>(settings.keepalive.count());
-    barrier_topic_ = settings.prefix + "/barrier";
+    mosquitto* handle = handle_.get();
     set_callbacks();
-    mosquitto_threaded_set(handle_.get(), true);                        // packets then wait for `write`
-    mosquitto_int_option(handle_.get(), MOSQ_OPT_SEND_MAXIMUM, 65535);  // our own window is the bound
-    if (is_v5) mosquitto_int_option(handle_.get(), MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
-    if (auto failure = log_in(settings)) return failure;
-    if (auto failure = tls_ ? use_tls(settings, url.place.host) : std::nullopt) return failure;
-    if (auto failure =
-            outcome(mosquitto_will_set(handle_.get(), will.topic.c_str(), static_cast<int>(will.payload.size()),
-                                       will.payload.data(), std::min(features.qos, 1), features.retain))) {
-        return failure;
+    mosquitto_threaded_set(handle, true);                        // packets then wait for `write`
+    mosquitto_int_option(handle, MOSQ_OPT_SEND_MAXIMUM, 65535);  // our own window is the bound
+    if (features.protocol == Protocol::v5) mosquitto_int_option(handle, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
+    if (auto failure = log_in()) return failure;
+    if (url.tls) {
+        if (auto failure = tls_context_.load(settings, url.place.host)) return failure;
+        mosquitto_int_option(handle, MOSQ_OPT_SSL_CTX_WITH_DEFAULTS, 0);
+        if (auto failure = outcome(mosquitto_void_option(handle, MOSQ_OPT_SSL_CTX, tls_context_.get()))) return failure;
     }
+    int result = mosquitto_will_set(handle, will.topic.c_str(), static_cast<int>(will.payload.size()),
+                                    will.payload.data(), std::min(features.qos, 1), features.retain);
+    if (auto failure = outcome(result)) return failure;
 
-    const auto connect = [&](std::chrono::seconds keepalive) {
-        return mosquitto_connect(handle_.get(), address.c_str(), url.place.port, static_cast<int>(keepalive.count()));
-    };
-    int result = connect(settings.keepalive);
-    if (result == MOSQ_ERR_INVAL && settings.keepalive < 5s)
-        result = connect(5s);  // the least that later versions take
+    result = mosquitto_connect(handle, address.c_str(), url.place.port, static_cast<int>(settings.keepalive.count()));
+    // Later versions of the library take no keepalive below five seconds.
+    if (result == MOSQ_ERR_INVAL) result = mosquitto_connect(handle, address.c_str(), url.place.port, 5);
     if (auto failure = outcome(result)) return failure;
     set_tcp_option(socket(), TCP_NODELAY, 1);
     return std::nullopt;
@@ -164,8 +147,9 @@ std::optional<int> Client::publish(const Packet& packet, std::string_view payloa
     publishes_are_acknowledged_ = packet.qos > 0;
     ++queued_;
     mosquitto_property* properties = nullptr;
-    if (packet.kind == MessageKind::online && packet.retain && expiry_of_online_ != 0) {
-        mosquitto_property_add_int32(&properties, MQTT_PROP_MESSAGE_EXPIRY_INTERVAL, expiry_of_online_);
+    if (packet.kind == MessageKind::online && packet.retain && attempt.features.protocol == Protocol::v5) {
+        mosquitto_property_add_int32(&properties, MQTT_PROP_MESSAGE_EXPIRY_INTERVAL,
+                                     3 * static_cast<std::uint32_t>(settings.keepalive.count()));
     }
     const int result = mosquitto_publish_v5(handle_.get(), &id, packet.topic.c_str(), static_cast<int>(payload.size()),
                                             payload.data(), packet.qos, packet.retain, properties);
@@ -184,12 +168,13 @@ int Client::subscribe(const Packet& packet) {
 int Client::barrier() {
     int id = 0;
     ++queued_;
-    mosquitto_unsubscribe(handle_.get(), &id, barrier_topic_.c_str());
+    mosquitto_unsubscribe(handle_.get(), &id, (settings.prefix + "/barrier").c_str());
     return id;
 }
 
 void Client::disconnect() {
-    mosquitto_disconnect_v5(handle_.get(), will_follows_disconnect_ ? MQTT_RC_DISCONNECT_WITH_WILL_MSG : 0, nullptr);
+    const bool with_will = attempt.will.follows_disconnect && attempt.features.protocol == Protocol::v5;
+    mosquitto_disconnect_v5(handle_.get(), with_will ? MQTT_RC_DISCONNECT_WITH_WILL_MSG : 0, nullptr);
 }
 
 /// What either side has said against the TLS handshake, or nothing.
@@ -206,14 +191,15 @@ std::string Client::objection() const {
 
 std::string Client::closed_early() const {
     // A broker's reset can overtake its alert.
-    if (tls_) {
+    if (attempt.url.tls) {
         return fmt::format(
             "the broker closed the connection during the handshake{}: it may require a client certificate that it "
             "trusts, or may not use TLS on this port",
             library_error_.empty() ? "" : " (TLS: " + library_error_ + ")");
     }
-    return fmt::format("the broker closed the connection without an answer; if this port expects TLS, use mqtts://{}",
-                       insists_on_mqtt_5_ ? "; if it does not support MQTT 5, set protocol = \"3.1.1\"" : "");
+    return fmt::format(
+        "the broker closed the connection without an answer; if this port expects TLS, use mqtts://{}",
+        settings.protocol == Protocol::v5 ? "; if it does not support MQTT 5, set protocol = \"3.1.1\"" : "");
 }
 
 Failure Client::outcome(int result) const {
@@ -225,7 +211,7 @@ Failure Client::outcome(int result) const {
                          : reason::connect_refusal(code, words);
     }
     if (is_untrusted()) return "TLS: " + objection();
-    if (tls_ && !accepted_ && !library_error_.empty()) return closed_early();
+    if (attempt.url.tls && !accepted_ && !library_error_.empty()) return closed_early();
     // Under TLS, the library replaces the error of a closed socket with EPROTO.
     const bool reset = result == MOSQ_ERR_ERRNO && (error == EPIPE || error == ECONNRESET || error == EPROTO);
     if (result == MOSQ_ERR_CONN_LOST || reset) return accepted_ ? "the broker closed the connection" : closed_early();
@@ -235,6 +221,15 @@ Failure Client::outcome(int result) const {
     return mosquitto_strerror(result);
 }
 
+/// The library discards the reason string of a DISCONNECT, so it is taken from a copy of what was to be read.
+void Client::peek() {
+    std::array<char, 2048> bytes{};
+    const ssize_t size = attempt.url.tls
+                             ? SSL_peek(static_cast<SSL*>(mosquitto_ssl_get(handle_.get())), bytes.data(), bytes.size())
+                             : recv(socket(), bytes.data(), bytes.size(), MSG_PEEK | MSG_DONTWAIT);
+    if (size > 0) peeked_.assign(bytes.data(), static_cast<std::size_t>(size));
+}
+
 Failure Client::read() {
     if (!accepted_) {
         // The library takes a hang-up during the TLS handshake for a reason to try again, for ever.
@@ -242,11 +237,12 @@ Failure Client::read() {
         const ssize_t peeked = recv(socket(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
         if (peeked == 0 || (peeked < 0 && errno != EAGAIN)) return closed_early();
     }
+    if (accepted_) peek();
     errno = 0;  // the library stops reading at a stale EAGAIN
     const int result = mosquitto_loop_read(handle_.get(), 1);
     // After the broker's DISCONNECT, the library closes the socket and reports success.
     auto failure = outcome(result == MOSQ_ERR_SUCCESS && socket() < 0 ? MOSQ_ERR_CONN_LOST : result);
-    if (events.accepted) mosquitto_log_callback_set(handle_.get(), nullptr);  // it formats a line for each packet
+    if (accepted_) mosquitto_log_callback_set(handle_.get(), nullptr);  // it formats a line for each packet
     return failure;
 }
 

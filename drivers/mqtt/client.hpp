@@ -3,10 +3,7 @@
 
 #include <memory>
 #include <optional>
-#include <string>
-#include <vector>
 
-#include "config/settings/mqtt.hpp"
 #include "drivers/mqtt/packet.hpp"
 #include "drivers/mqtt/tls_context.hpp"
 
@@ -18,6 +15,17 @@ struct Will {
     std::string topic;
     std::string payload;
     bool follows_disconnect = false;  ///< with MQTT 5, a clean disconnect does not call it off
+};
+
+/// Where and how to connect.
+struct Attempt {
+    BrokerUrl url;
+    Features features;
+    Will will;
+    /// The connection opens only once the broker has taken the will as a message, which is true while no data goes.
+    bool has_opening = false;
+    std::vector<std::string> failed_addresses;  ///< of the URL's host; they are passed over
+    bool hurried = false;                       ///< an address gets less time while there are others to try
 };
 
 struct Incoming {
@@ -42,26 +50,19 @@ struct BrokerLimits {
     std::uint32_t packet_size = UINT32_MAX;
 };
 
-/// What arrived during a `read`. The library's callbacks only fill this in, since publishing inside one can deadlock.
-struct Events {
-    bool accepted = false;
-    std::vector<Answer> answers;
-    std::vector<Incoming> messages;
-};
-
 /// Why the connection is over, or nothing while it lasts.
 using Failure = std::optional<std::string>;
 
 class Client {
 public:
-    Client();
+    Client(MqttSettings its_settings, Attempt its_attempt);
     Client(const Client&) = delete;
     Client& operator=(const Client&) = delete;
 
     /// Blocks on files and TCP. CONNECT is only queued, so an attempt that was given up never reaches the broker.
-    Failure connect_socket(const MqttSettings& settings, const BrokerUrl& url, const std::string& address,
-                           const Will& will, Features features);
+    Failure connect_socket(const std::string& address);
     int socket() const;
+    bool is_accepted() const { return accepted_; }
     /// Known once the broker has accepted.
     const BrokerLimits& limits() const { return limits_; }
     /// The code with which the broker refused CONNECT or ended the connection, or 0.
@@ -87,11 +88,15 @@ public:
     /// The socket counts as readable only when about that many acknowledgements are in, or the broker has hung up.
     void wake_after(std::size_t acknowledgements);
 
-    Events events;
+    const MqttSettings settings;
+    const Attempt attempt;
+    // What `read` has found. The library's callbacks only note it, since publishing inside one can deadlock.
+    std::vector<Answer> answers;
+    std::vector<Incoming> messages;
 
 private:
-    Failure log_in(const MqttSettings& settings);
-    Failure use_tls(const MqttSettings& settings, const std::string& host);
+    Failure log_in();
+    void peek();
     Failure outcome(int result) const;
     std::string objection() const;
     std::string closed_early() const;
@@ -99,16 +104,12 @@ private:
 
     TlsContext tls_context_;
     std::unique_ptr<mosquitto, void (*)(mosquitto*)> handle_;
-    std::string barrier_topic_;
-    std::uint32_t expiry_of_online_ = 0;  ///< in seconds
     BrokerLimits limits_;
     Answer last_word_;
-    bool insists_on_mqtt_5_ = false;
-    bool will_follows_disconnect_ = false;
+    std::string peeked_;
     std::string library_error_;
     std::size_t queued_ = 0;
     int wake_after_bytes_ = 1;
-    bool tls_ = false;
     bool accepted_ = false;
     bool publishes_are_acknowledged_ = false;
 };

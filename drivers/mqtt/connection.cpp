@@ -28,11 +28,10 @@ Duration ack_timeout(const MqttSettings& settings) { return std::clamp<Duration>
 Connection::Connection(Loop& loop, const MqttSettings& settings, Attempt attempt, Pacer& pacer, Refusals& refusals,
                        Listener& listener)
     : loop_(loop),
-      settings_(settings),
-      attempt_(std::move(attempt)),
       pacer_(pacer),
       refusals_(refusals),
       listener_(listener),
+      client_(std::make_shared<Client>(settings, std::move(attempt))),
       window_(1, ack_timeout(settings)),
       deadline_(began_ + connect_timeout) {
     set_timer();
@@ -61,8 +60,7 @@ void Connection::resolved(const Result<std::vector<std::string>>& addresses) {
         set_timer();
     }
     const auto failure = std::make_shared<Failure>();
-    offload([client = client_, settings = settings_, to = attempt_, address,
-             failure] { *failure = client->connect_socket(settings, to.url, address, to.will, to.features); },
+    offload([client = client_, address, failure] { *failure = client->connect_socket(address); },
             [this, failure] { socket_connected(*failure); });
 }
 
@@ -78,12 +76,10 @@ void Connection::socket_connected(const Failure& failure) {
 }
 
 void Connection::accepted() {
-    const BrokerLimits& limits = client_->limits();
-    attempt_.features = common(attempt_.features, limits.features);
-    qos_ = std::min(settings_.qos, attempt_.features.qos);
+    qos_ = std::min(settings_.qos, features().qos);
     std::size_t size =
         settings_.max_in_flight != 0 ? settings_.max_in_flight : most_in_flight.at(static_cast<std::size_t>(qos_));
-    if (qos_ > 0) size = std::clamp<std::size_t>(limits.in_flight, 1, size);
+    if (qos_ > 0) size = std::clamp<std::size_t>(client_->limits().in_flight, 1, size);
     window_ = InFlightWindow(size, ack_timeout(settings_));
 
     phase_ = Phase::opening;
@@ -96,18 +92,17 @@ void Connection::accepted() {
 
 void Connection::read() {
     const Failure failure = client_->read();
-    Events& events = client_->events;
-    if (std::exchange(events.accepted, false) && phase_ == Phase::connecting) accepted();
-    if (!events.answers.empty() && phase_ == Phase::closing) {
+    if (phase_ == Phase::connecting && client_->is_accepted()) accepted();
+    if (!client_->answers.empty() && phase_ == Phase::closing) {
         deadline_ = std::min(steady_now() + longest_silence_in_goodbye, began_ + longest_goodbye);
     }
-    if (!events.answers.empty()) take_answers();
+    if (!client_->answers.empty()) take_answers();
     if (phase_ == Phase::opening && is_settled()) {
         phase_ = Phase::open;
         ending_.opened = true;
         listener_.opened();
     }
-    for (const Incoming& message : std::exchange(events.messages, {})) {
+    for (const Incoming& message : std::exchange(client_->messages, {})) {
         if (is_open()) listener_.received(message);
     }
     if (failure) hung_up(*failure);

@@ -12,17 +12,6 @@
 
 namespace pollgate::mqtt {
 
-/// Where and how to connect.
-struct Attempt {
-    BrokerUrl url;
-    Features features;
-    Will will;
-    /// The connection opens only once the broker has taken the will as a message, which is true while no data goes.
-    bool has_opening = false;
-    std::vector<std::string> failed_addresses;  ///< of the URL's host; they are passed over
-    bool hurried = false;                       ///< an address gets less time while there are others to try
-};
-
 class Connection {
 public:
     /// None of these may destroy the connection, except `ended`.
@@ -44,7 +33,7 @@ public:
     void subscribe(const std::string& pattern, int qos);
     /// False if the message is dropped, since the broker would refuse it.
     bool publish(const Message& message, bool from_spool);
-    Features features() const { return attempt_.features; }
+    Features features() const { return common(attempt_.features, client_->limits().features); }
     const BrokerUrl& broker() const { return attempt_.url; }
 
     /// Whether more should be published now. If not, `progressed` is called when that may have changed.
@@ -96,12 +85,12 @@ private:
     void refused(const Answer& answer);
 
     Loop& loop_;
-    const MqttSettings settings_;
-    Attempt attempt_;
     Pacer& pacer_;
     Refusals& refusals_;
     Listener& listener_;
-    std::shared_ptr<Client> client_ = std::make_shared<Client>();  ///< shared with the thread that connects
+    std::shared_ptr<Client> client_;  ///< shared with the thread that connects
+    const MqttSettings& settings_ = client_->settings;
+    const Attempt& attempt_ = client_->attempt;
     InFlightWindow window_;
     /// What may not go yet. `has_room` is false meanwhile, so it holds one step of a format, or its goodbye, at most.
     std::deque<Waiting> outbox_;

@@ -31,7 +31,7 @@ bool Connection::publish(const Message& message, bool from_spool) {
                   .topic = std::string(message.topic),
                   .size = message.payload.size(),
                   .qos = qos_,
-                  .retain = clears || (is_retained(message.kind) && attempt_.features.retain),
+                  .retain = clears || (is_retained(message.kind) && features().retain),
                   .spooled = from_spool};
     const std::uint8_t reason = known_refusal(packet);
     if (reason == 0) {
@@ -70,8 +70,7 @@ bool Connection::holds(MessageKind kind) const {
 
 bool Connection::has_room() { return outbox_.empty() && window_.has_room() && slot_is_free(); }
 
-/// Only the latest sample of a counter is ever unconfirmed, so what is sent again after a reconnect is never a step
-/// back.
+/// Only one sample of a counter is ever unconfirmed, so what is sent again after a reconnect is no step back.
 bool Connection::awaits_answers(const Packet& next) const {
     const auto& packets = window_.packets();
     return !window_.has_room() || (next.alone && !packets.empty()) ||
@@ -120,7 +119,7 @@ Instant Connection::barrier_due() const {
 
 void Connection::take_answers() {
     const Instant now = steady_now();
-    for (const Answer& answer : client_->events.answers) {
+    for (const Answer& answer : client_->answers) {
         if (answer.reason >= reason::first_error) refused(answer);
         // A message over the quota stays in the spool.
         if (phase_ == Phase::ended) break;
@@ -130,7 +129,7 @@ void Connection::take_answers() {
             ending_.published = ending_.published || confirmed.kind != MessageKind::subscription;
         });
     }
-    client_->events.answers.clear();
+    client_->answers.clear();
     listener_.progressed();
 }
 

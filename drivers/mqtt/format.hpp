@@ -9,9 +9,6 @@ namespace pollgate::mqtt {
 
 class Format {
 public:
-    Format() = default;
-    Format(const Format&) = delete;
-    Format& operator=(const Format&) = delete;
     virtual ~Format() = default;
 
     // These follow the engine, whether a broker is connected or not.

@@ -2,7 +2,7 @@
 
 #include "decode/base/json.hpp"
 #include "decode/engine/sample_json.hpp"
-#include "drivers/mqtt/home_assistant/classes.hpp"
+#include "decode/model/entity_classes.hpp"
 
 namespace pollgate::mqtt {
 

@@ -1,9 +1,11 @@
 #include "drivers/mqtt/reason_codes.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include <fmt/core.h>
 #include <mosquitto.h>
+#include <mqtt_protocol.h>
 
 #include "decode/base/text.hpp"
 
@@ -58,6 +60,30 @@ std::string connect_refusal(std::uint8_t code, std::string_view words) {
                    quoted(words);
         default: return "the broker refuses the connection: " + explained(code, words);
     }
+}
+
+std::string words_of_disconnect(std::string_view packets) {
+    const auto take = [&packets](std::size_t size) {
+        return std::exchange(packets, packets.substr(std::min(size, packets.size()))).substr(0, size);
+    };
+    const auto byte = [&]() -> std::size_t { return packets.empty() ? 0 : static_cast<std::uint8_t>(take(1)[0]); };
+    const auto length = [&] {
+        std::size_t sum = 0;
+        for (std::size_t shift = 0, part = 128; part >= 128 && shift < 28; shift += 7)
+            sum |= ((part = byte()) & 127) << shift;
+        return sum;
+    };
+    const auto text = [&](std::size_t high) { return take(high << 8 | byte()); };
+    while (!packets.empty() && byte() != CMD_DISCONNECT) take(length());
+    packets = take(length());
+    byte();  // the reason code
+    for (packets = take(length()); !packets.empty();) {
+        const std::size_t property = byte();
+        const std::string_view value = property == MQTT_PROP_SESSION_EXPIRY_INTERVAL ? take(4) : text(byte());
+        if (property == MQTT_PROP_REASON_STRING) return std::string(value);
+        if (property == MQTT_PROP_USER_PROPERTY) text(byte());
+    }
+    return {};
 }
 
 }  // namespace pollgate::mqtt::reason

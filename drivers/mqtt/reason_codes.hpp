@@ -24,5 +24,7 @@ std::string label(std::uint8_t code);
 std::string explained(std::uint8_t code, std::string_view words = {});
 /// Why CONNECT was refused, by the code of either protocol version.
 std::string connect_refusal(std::uint8_t code, std::string_view words);
+/// The reason string of the DISCONNECT among these packets, or nothing.
+std::string words_of_disconnect(std::string_view packets);
 
 }  // namespace pollgate::mqtt::reason

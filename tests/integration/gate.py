@@ -101,8 +101,9 @@ class Gate:
             self.connections += 1
             self._sockets += [near, far]
             in_flight = {}
-            for step, source, sink in ((self._up, near, far), (self._down, far, near)):
-                sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            for each in (near, far):
+                each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            for step, source, sink in ((self._down, far, near), (self._up, near, far)):
                 threading.Thread(target=self._carry, args=[step, source, sink, in_flight], daemon=True).start()
 
     @staticmethod

@@ -62,6 +62,8 @@ class Host:
             return self._node_death(payload)
         assert payload.HasField("timestamp") and payload.HasField("seq")
         assert all(metric.HasField("timestamp") for metric in payload.metrics)
+        times = [metric.timestamp for metric in payload.metrics]
+        assert times == sorted(times), "tck-id-operational-behavior-data-publish-dbirth-order"
         if verb.endswith("BIRTH"):
             assert all(metric.timestamp == payload.timestamp for metric in payload.metrics)
         if verb == "NBIRTH":

@@ -2,11 +2,13 @@
 import re
 import socket
 import ssl
+import struct
 import subprocess
 
 import pytest
 
 from broker import Broker, Observer
+from gate import packets
 from gateway import Gateway, device
 from support import unused_port
 
@@ -118,7 +120,7 @@ def test_a_client_certificate_of_another_authority_says_so(connect, keys):
                       identity(keys, "stranger", "stranger"))
     gateway.logged("cannot connect", "client certificate")
     # "localhost" may also stand for ::1, where the broker does not listen.
-    failures = re.findall("cannot connect(?!.* at ::1).*", gateway.log())
+    failures = re.findall("(?:cannot connect|no connection)(?!.* at ::1).*", gateway.log())
     assert [line for line in failures if "client certificate" not in line] == []
     assert gateway.observer.received == []
 
@@ -142,6 +144,38 @@ def test_the_handshake_carries_the_name_and_alpn_to_a_second_address(tmp_path, p
         with context.wrap_socket(server.accept()[0], server_side=True) as connection:
             assert (connection.selected_alpn_protocol(), names) == ("x-amzn-mqtt-ca", ["localhost"])
             assert b"MQTT" in connection.recv(1000)
+
+
+def test_the_reason_for_a_disconnect_is_logged_under_tls(tmp_path, plc, keys, request):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(keys / "server.crt", keys / "server.key")
+    with socket.create_server(("127.0.0.1", unused_port())) as server:
+        server.settimeout(30)
+        gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
+        request.addfinalizer(gateway.close)
+        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}), mqtt=identity(keys))
+        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
+            stream = packets(connection)
+            next(stream)
+            connection.sendall(b"\x20\x03\x00\x00\x00")
+            (_, first), _ = next(stream), next(stream)
+            connection.sendall(b"\x40\x02" + first.id)
+            connection.sendall(b"\xe0\x0b\x87\x09\x1f\x00\x06policy")
+            gateway.logged("lost the broker", "not authorized", '"policy"')
+
+
+def test_a_reset_in_the_handshake_suggests_the_client_certificate(tmp_path, plc, keys, request):
+    """A broker that closes with data unread sends a reset, which can overtake its alert."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(keys / "server.crt", keys / "server.key")
+    with socket.create_server(("127.0.0.1", unused_port())) as server:
+        server.settimeout(30)
+        gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
+        request.addfinalizer(gateway.close)
+        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}), mqtt=identity(keys) + '\nprotocol = "5"\nretain = "never"')
+        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        assert "client certificate" in gateway.logged("cannot connect")[0]
 
 
 def test_a_key_that_does_not_fit_says_so(connect, keys):

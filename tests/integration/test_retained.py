@@ -72,7 +72,7 @@ def test_after_a_crash_online_waits_for_waiting(gateway, plc, observer):
     says(gateway, b"online")
     gateway.kill()
     says(gateway, b"offline")
-    plc.respond = lambda call: None
+    plc.respond = lambda call: b""
     gateway.start()
     says(gateway, b"online")
     assert [sample["code"] for sample in samples_under_online(observer, "x")] == [192, 32]

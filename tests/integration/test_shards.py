@@ -86,6 +86,8 @@ def test_each_device_has_one_shard_and_no_sample_is_lost_with_a_broker_node(requ
 
     eventually(lambda: all(accepts(http + index) for index in SHARDS))
     shares = [[each["name"] for each in Web(port=http + index).json("/api/devices")] for index in SHARDS]
+    named = {name: json.loads(consumer.raw(f"gw/device/{name}")[-1])["shard"] for name in plcs}
+    assert named == {name: index for index, share in enumerate(shares) for name in share}
     assert sorted(sum(shares, [])) == sorted(plcs)
     assert max(map(len, shares)) < len(plcs)
     assert [len(plc.connections) for plc in plcs.values()] == [1] * len(plcs)

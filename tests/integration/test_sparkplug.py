@@ -1,6 +1,7 @@
 """The format `sparkplug`, as a host sees it."""
 import json
 import subprocess
+import time
 
 import pytest
 
@@ -165,6 +166,14 @@ def test_dcmd_goes_through_the_checks_of_set(gateway, plc, host, observer):
                                ("big", {"long_value": 2**31, "datatype": 7}, 2**31)]:
         observer.publish(topic, encode({"alias": host.alias(f"plc/{tag}")} | metric))
         eventually(lambda: host.current(f"plc/{tag}").value == value, explain=gateway.log)
+
+
+def test_the_metrics_of_a_message_are_in_order_of_time(gateway, plc, host):
+    plc.respond = lambda call: time.sleep(0.01) or plc.proper(call)
+    tags = {"last": 'address = "hr:1000", publish = "always"', "first": 'address = "hr:0", publish = "always"'}
+    gateway.run(device(plc.url, tags, timeout="5s"), mqtt='format = "sparkplug"')
+    eventually(lambda: host.count("DDATA plc") > 3, explain=gateway.log)
+    assert host.current("plc/first").time < host.current("plc/last").time
 
 
 def test_the_demo_plant_through_a_device_outage_and_a_broker_outage(tmp_path, broker, host, request):

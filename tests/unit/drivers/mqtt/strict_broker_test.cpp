@@ -223,6 +223,16 @@ TEST_CASE("refusals: a kind is given up with its third topic, or later if some g
     }
 }
 
+TEST_CASE("the reason string of a DISCONNECT is found behind other packets and properties, also if they are cut") {
+    using namespace std::string_literals;
+    const std::string packets =
+        "\x40\x02\xE0\xE0"s + "\xE0\x14\x87\x12"s + "\x11\0\0\0\x1F"s + "\x26\0\1k\0\1v"s + "\x1F\0\3why"s;
+    CHECK(reason::words_of_disconnect(packets) == "why");
+    for (std::size_t size = 0; size < packets.size(); ++size) {
+        CHECK("why"s.starts_with(reason::words_of_disconnect(packets.substr(0, size))));
+    }
+}
+
 TEST_CASE("keys for strict brokers") {
     using namespace loading;
     const auto with = [](const std::string& keys) {
