@@ -4,6 +4,7 @@ released/ has a folder for each release. A failure here is a broken promise, so 
 """
 import json
 import os
+import sqlite3
 import time
 import tomllib
 from contextlib import closing
@@ -109,6 +110,9 @@ def test_stored_state_opens_whole(fixture, tmp_path):
 
         rig.plc.hr[POWER] = 10
         eventually(lambda: rig.tags()["energy"]["value"] > total + 0.01, explain=rig.tags)
+        rig.gateway.stop()
+        with closing(sqlite3.connect(rig.gateway.state_dir / "pollgate.db")) as database:
+            assert database.execute("PRAGMA user_version").fetchone() == (2,)
 
 
 @pytest.mark.parametrize("fixture", HISTORIES, ids=folder_name)
