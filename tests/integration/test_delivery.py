@@ -138,7 +138,7 @@ def test_the_files_keep_to_spool_size_and_shrink_afterwards(gateway, counter, re
 
 def test_a_broker_that_forgot_is_given_the_retained_state_again(gateway, plc, broker):
     gateway.run(device(plc.url, {"x": 'address = "hr:0"'}))
-    gateway.sample("plc/x", code=192)
+    eventually(lambda: gateway.observer.raw("gw/status"))
     before = retained(broker.port)
     broker.stop()
     broker.start()

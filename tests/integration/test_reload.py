@@ -59,7 +59,8 @@ def test_mqtt_and_http_can_come_and_go(tmp_path, broker, observer, plc, request)
     assert accepts(port)
     gateway.broker_url = None
     gateway.reload(device(plc.url, A))
-    eventually(lambda: observer.raw("gw/status")[-1] == b"offline")
+    eventually(lambda: observer.raw("gw/status")[-1:] == [b"offline"])
+    gateway.sample("plc/a", reason="out_of_service")
     assert not accepts(port)
     plc.hr[0] = 1
     gateway.logged("plc/a = 1")
@@ -80,4 +81,5 @@ def test_reloads_and_a_stop_in_the_middle_of_traffic_mix_up_no_tags(gateway, plc
     gateway.process.send_signal(signal.SIGHUP)
     gateway.stop()
     for n in range(40):
-        assert {sample["value"] for sample in gateway.samples(f"plc/t{n}") if sample.get("reason") != "waiting"} <= {n}
+        samples = gateway.samples(f"plc/t{n}")
+        assert {each["value"] for each in samples if each.get("reason") not in ("waiting", "out_of_service")} <= {n}

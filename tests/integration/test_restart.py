@@ -18,7 +18,7 @@ def test_a_total_says_what_it_may_lack(gateway, plc, end):
     gateway.kill() if end == "crash" else gateway.stop()
     if end == "lost state":
         (gateway.state_dir / "pollgate.db").unlink()
-    eventually(lambda: gateway.observer.raw("gw/status")[-1] == b"offline")
+    eventually(lambda: gateway.observer.raw("gw/status")[-1:] == [b"offline"])
     earlier = gateway.samples("plc/sum")
     gateway.start()
 
@@ -28,7 +28,7 @@ def test_a_total_says_what_it_may_lack(gateway, plc, end):
     assert first["flags"] == {"stop": ["gap"], "crash": ["counter_reset", "gap"], "lost state": ["counter_reset"]}[end]
     assert (first.get("missed", 0) > 0) == (end != "lost state")
     if end == "stop":
-        assert first["value"] >= earlier[-1]["value"] and "may be less" not in gateway.log()
+        assert first["value"] >= max(each["value"] or 0 for each in earlier) and "may be less" not in gateway.log()
     else:
         gateway.logged("warning", "plc/sum: the total goes on from")
 

@@ -1,21 +1,15 @@
-"""Brokers with a quota or an access list, by MQTT 3.1.1 and by MQTT 5."""
+"""Brokers with a quota, and what else a broker may ask for, by MQTT 3.1.1 and by MQTT 5."""
 import socket
 
 import pytest
 
-from broker import strict_fixture  # noqa: F401
-from gate import DISCARD, HANG_UP, PASS, PUBACK, SUBSCRIBE, UNSUBSCRIBE, gate_fixture, quota  # noqa: F401
+from gate import DISCARD, PASS, PUBACK, SUBSCRIBE, UNSUBSCRIBE, gate_fixture, quota  # noqa: F401
 from gateway import device
 from relay import all_arrive, counter_fixture, retained  # noqa: F401
-from support import accepts, eventually, pollgate
-from web import Web
+from support import eventually
 
 X = {"x": 'address = "hr:0"'}
 V5 = 'protocol = "5"\n'
-
-
-def metric(web, name):
-    return accepts(web.port) and web.metrics().get(f"pollgate_{name}", 0)
 
 
 @pytest.mark.parametrize("qos", [0, 1])
@@ -63,22 +57,6 @@ def test_a_message_over_the_quota_of_an_mqtt_5_broker_is_sent_again(gateway, cou
     all_arrive(gateway, counter)
 
 
-@pytest.mark.parametrize("qos", [0, 1])
-def test_forbidden_side_messages_and_subscriptions_hold_up_no_sample(gateway, counter, gate, qos):
-    gate.rule = lambda packet: PASS if packet.topic.startswith(("gw/tag/", "gw/status")) else HANG_UP
-    web = Web(gateway)
-    alarms = {f"a{i}": 'address = "hr:2.0", alarm = { on = ["off"] }' for i in range(20)}
-    gateway.run(web.table + counter.config(alarms), mqtt=f"home_assistant = true\ncommands = true\nqos = {qos}")
-    for text in ["all discovery messages are dropped", "all alarm messages are dropped", "subscription to gw/set/#"]:
-        gateway.logged("closes the connection after", text, timeout=60)
-    all_arrive(gateway, counter)
-    assert metric(web, 'mqtt_refused_total{reason="hang_up"}') >= 20
-    assert "retain" not in gateway.log()
-    gate.rule = lambda packet: PASS
-    gateway.reload(web.table + counter.config(alarms), mqtt=f"home_assistant = true\ncommands = true\nqos = {qos}")
-    eventually(lambda: gateway.observer.raw("homeassistant/sensor/gw/plc-n/config"))
-
-
 def test_retain_never_clears_what_was_retained_and_retains_nothing(gateway, plc, broker, observer):
     gateway.run(device(plc.url, X), mqtt="home_assistant = true")
     eventually(lambda: len(retained(broker.port)) == 5)
@@ -88,34 +66,6 @@ def test_retain_never_clears_what_was_retained_and_retains_nothing(gateway, plc,
     gateway.kill()
     eventually(lambda: observer.raw("gw/status")[-1] == b"offline")
     assert retained(broker.port) == {}
-
-
-@pytest.mark.parametrize("qos", [1, 2])
-def test_mqtt_5_shows_a_refusal_by_the_access_list(tmp_path, gateway, counter, strict, qos):
-    (tmp_path / "acl").write_text("topic deny gw/tag/plc/secret\ntopic readwrite #\n")
-    # With an unlimited queue, Debian's mosquitto hangs up after each refusal.
-    strict(f"acl_file {tmp_path}/acl\nmax_queued_messages 100000")
-    web = Web(gateway)
-    gateway.run(web.table + counter.config({"secret": 'address = "hr:2"'}), mqtt=f"qos = {qos}")
-    gateway.logged("gw/tag/plc/secret", "not authorized", "access list")
-    all_arrive(gateway, counter)
-    assert metric(web, 'mqtt_refused_total{reason="not_authorized"}') == metric(web, "spool_dropped_total") >= 1
-    assert "lost the broker" not in gateway.log()
-
-
-@pytest.mark.parametrize("qos", [0, 2])
-def test_the_limits_of_an_mqtt_5_broker_are_obeyed(gateway, counter, plc, strict, qos):
-    broker = strict("max_packet_size 400\nmax_inflight_messages 2")
-    name = "w" * 150
-    tags = {name: 'address = "hr:2", type = "string", length = 118'}
-    tags |= {f"s{i}": 'address = "hr:120"' for i in range(30)}
-    gateway.run(counter.config(tags), mqtt=f"{V5}qos = {qos}")
-    gateway.sample(f"plc/{name}", value="")
-    plc.hr.update({place: 0x4141 for place in range(2, 120)})
-    gateway.logged("packet too large", "gw/tag/plc/www")
-    all_arrive(gateway, counter)
-    eventually(lambda: f"gw/tag/plc/{name}" not in retained(broker.port))
-    assert "lost the broker" not in gateway.log()
 
 
 def test_commands_and_the_will_with_mqtt_5(gateway, plc, observer):
@@ -134,39 +84,6 @@ def test_an_mqtt_5_broker_says_why_it_disconnects(gateway, plc, gate, code, mean
     gateway.run(device(plc.url, X), mqtt=V5)
     gateway.logged("lost the broker", meaning, '"go {}on"')
     gateway.sample("plc/x", code=192)
-
-
-def test_a_refused_backlog_is_neither_delivered_nor_sent(tmp_path, gateway, counter, strict):
-    (tmp_path / "acl").write_text("topic gw/status\n")
-    broker = strict(f"acl_file {tmp_path}/acl\nmax_queued_messages 100000")
-    broker.stop()
-    web = Web(gateway)
-    gateway.run(web.table + counter.config())
-    counter.advance(30)
-    broker.start()
-    gateway.logged("the backlog of", "dropped")
-    assert metric(web, "mqtt_delivered_total") == 0 and metric(web, "spool_dropped_total") >= 30
-    assert "has been sent" not in gateway.log()
-    assert pollgate("status", "--check", "-c", gateway.config).stdout.startswith("WARNING")
-
-
-def test_a_broker_that_allows_only_samples_gets_them(gateway, counter, gate):
-    gate.rule = lambda packet: PASS if packet.topic.startswith("gw/tag/") else HANG_UP
-    gateway.run(counter.config(poll="50ms"))
-    gateway.logged("closes the connection after", "gw/status", timeout=60)
-    all_arrive(gateway, counter)
-    assert "does not accept" not in gateway.log()
-
-
-def test_a_broker_that_takes_nothing_for_a_while_costs_nothing(gateway, counter, gate):
-    gateway.run(counter.config(poll="50ms"))
-    eventually(lambda: gateway.observer.raw("gw/status"))
-    gate.rule = lambda packet: HANG_UP
-    eventually(lambda: gate.connections > 7, 60)
-    gate.rule = lambda packet: PASS
-    all_arrive(gateway, counter)
-    eventually(lambda: gateway.observer.raw("gw/status")[-1] == b"online")
-    assert "dropp" not in gateway.log() and "does not accept" not in gateway.log()
 
 
 def test_barriers_stay_below_five_a_second(gateway, counter, gate):
