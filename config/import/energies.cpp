@@ -24,17 +24,21 @@ std::string spaced_words(std::string_view text) {
 
 /// Empty for a meter.
 std::string_view state_class_by_name(const DraftTag& draft) {
-    const auto text = spaced_words(draft.name + ' ' + draft.second_name + ' ' + draft.description);
+    const auto name = spaced_words(draft.name + ' ' + draft.second_name);
+    const auto text = name + ' ' + spaced_words(draft.description);
     // As parts of words these would mislead: "generated" holds "rated".
-    const auto has_word = [words = split_at(text, ' ')](std::string_view wanted) {
-        return std::ranges::any_of(words, [&](auto word) { return position_in(word, wanted).has_value(); });
+    const auto has_word = [](std::string_view phrase, std::string_view wanted) {
+        return std::ranges::any_of(split_at(phrase, ' '),
+                                   [&](auto word) { return position_in(word, wanted).has_value(); });
     };
-    if (holds_any(text, "capacit kapazit avail remain nominal nameplate setpoint threshold yesterday") ||
-        has_word(
-            "rated rating rtg stored usable level content soc soe limit target max maximum min minimum previous")) {
+    // A description often gives a meter's range: "max 99999999".
+    const bool is_a_capacity = holds_any(text, "capacit kapazit") && !holds_any(text, "capacitiv kapazitiv");
+    if (is_a_capacity || holds_any(text, "avail remain nominal nameplate setpoint threshold yesterday") ||
+        has_word(text, "rated rating rtg stored usable content soc soe target previous") ||
+        has_word(name, "level limit max maximum min minimum")) {
         return "measurement";
     }
-    return has_word("net balance") ? "total" : "";
+    return has_word(text, "net balance") ? "total" : "";
 }
 
 }  // namespace

@@ -80,6 +80,7 @@ std::vector<std::string> warnings_of(const Engine& engine, const StatusSources& 
     std::vector<std::string> warnings;
     if (!lost.empty()) warnings.push_back("data lost in the last hour (" + join(lost) + ')');
     if (sources.cannot_write) warnings.emplace_back("the disk cannot be written");
+    if (sources.broker && sources.broker->behind) warnings.emplace_back("the sending to the broker is behind");
     if (stopped > 0) warnings.push_back(counted(stopped, "device") + " stopped by a command");
     if (blocked > 0) warnings.push_back("alarms of " + counted(blocked, "tag") + " blocked by a command");
     if (polled + stopped == 0) warnings.emplace_back("no device is polled");

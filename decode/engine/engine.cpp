@@ -78,6 +78,7 @@ std::optional<Instant> Engine::guard_read_at(TagId guard) const {
 }
 
 std::uint64_t Engine::take_seq() { return state_->seq++; }
+void Engine::renumber(TagId tag) { state_->tags[tag].published.seq = take_seq(); }
 std::uint64_t Engine::next_seq() const { return state_->seq; }
 
 std::string Engine::State::outside_cause(TagId tag) const {

@@ -146,6 +146,8 @@ public:
 
     /// Gives out the next `seq`, for a sink that sends a sample anew.
     std::uint64_t take_seq();
+    /// Gives the next `seq` to the tag's latest sample, for the same.
+    void renumber(TagId tag);
     std::uint64_t next_seq() const;
 
 private:

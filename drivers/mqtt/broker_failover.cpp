@@ -55,7 +55,7 @@ bool BrokerFailover::opened(Features features, std::uint64_t backlog, Instant no
     if (!broker.ladder.opened(features)) return false;
     connected_at_ = now;
     error_ = "connecting";
-    broker.answer.clear();
+    broker.answer.reset();
     const bool was_away = !std::exchange(broker.logged, {}).empty();
     const auto lost_at = std::exchange(lost_at_, std::nullopt);
     const auto lasted = lost_at ? std::optional(now - *lost_at) : std::nullopt;
@@ -68,45 +68,39 @@ bool BrokerFailover::opened(Features features, std::uint64_t backlog, Instant no
 
 void BrokerFailover::left(const Ending& ending, Instant now) {
     const Instant connected = std::exchange(connected_at_, std::nullopt).value_or(now);
-    next_attempt_ = ending.cause == Cause::unreachable ? now : connected + between_connects;
+    if (ending.cause != Cause::unreachable) next_attempt_ = connected + between_connects;
 }
 
-bool BrokerFailover::ended(const Ending& ending, Refusals::Verdict verdict, Instant now) {
+bool BrokerFailover::ended(Ending ending, Refusals::Verdict verdict, Instant now) {
     Broker& broker = brokers_[current_];
     const auto since = connected_at_;
     left(ending, now);
-    if (ending.cause == Cause::rejected ||
-        (broker.answer.empty() && !ending.opened && ending.cause != Cause::unreachable)) {
-        broker.answer = ending.why;
-    }
     if (!ending.failed_address.empty()) {
         log::debug("no connection to the broker {} at {}: {}", url_, ending.failed_address, ending.why);
         broker.failed_addresses.push_back(ending.failed_address);
+        if (!broker.answer && ending.cause != Cause::unreachable) broker.answer = std::move(ending);
         return false;
     }
+    const auto answer = std::exchange(broker.answer, std::nullopt);
     if (!ending.accepted) broker.failed_addresses.clear();
-    if (since || !ending.opened) error_ = ending.why;
+    if (answer && ending.cause == Cause::unreachable) ending = *answer;
 
     const Features before = broker.ladder.kept();
-    const bool steps_down = broker.ladder.ended(ending);
+    const bool is_searching = broker.ladder.ended(ending);
     log_lost_features(before);
-    if (since) log_loss(ending, now - *since, verdict);
-    if (!since && !steps_down) log_failure(broker);
-    const bool is_away = since || !steps_down;
-    if (is_away && !lost_at_) lost_at_ = now;
+    // Each step would take a silent broker too long to keep the others waiting, and the log.
+    if (is_searching && !since && ending.cause != Cause::silence) return false;
 
-    // A broker that has shown what it lacks is there. Any other failure leads to the next broker.
-    if (broker.ladder.kept() != before || (ending.opened && !since)) return is_away;
+    error_ = ending.why;
+    if (!lost_at_) lost_at_ = now;
+    if (since) {
+        log_loss(ending, now - *since, verdict);
+    } else if (std::exchange(broker.logged, error_) != error_) {
+        log::warning("cannot connect to the broker {}: {}; retrying, and samples wait in the spool", url_, error_);
+    }
     current_ = (current_ + 1) % brokers_.size();
-    if (is_away && ++failures_ % brokers_.size() == 0) next_attempt_ = std::max(next_attempt_, now + backoff_.next());
-    return is_away;
-}
-
-/// An answer at one address, or on one step of the ladder, says more than the silence at another.
-void BrokerFailover::log_failure(Broker& broker) {
-    if (!broker.answer.empty()) error_ = std::exchange(broker.answer, {});
-    if (std::exchange(broker.logged, error_) == error_) return;
-    log::warning("cannot connect to the broker {}: {}; retrying, and samples wait in the spool", url_, error_);
+    if (++failures_ % brokers_.size() == 0) next_attempt_ = std::max(next_attempt_, now + backoff_.next());
+    return true;
 }
 
 void BrokerFailover::log_loss(const Ending& ending, Duration lasted, Refusals::Verdict verdict) {

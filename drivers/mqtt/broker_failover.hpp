@@ -25,18 +25,17 @@ public:
     /// The connection was closed on purpose, and the same broker is tried next.
     void left(const Ending& ending, Instant now);
     /// True if the broker now counts as away. It does not while the ladder has steps left.
-    bool ended(const Ending& ending, Refusals::Verdict verdict, Instant now);
+    bool ended(Ending ending, Refusals::Verdict verdict, Instant now);
 
 private:
     struct Broker {
         BrokerUrl url;
         Ladder ladder;
         std::vector<std::string> failed_addresses;
-        std::string answer;  ///< the most telling failure since the last one in the log
-        std::string logged;  ///< so that a repeat is not logged
+        std::optional<Ending> answer;  ///< of the first of these that could be reached
+        std::string logged;            ///< so that a repeat is not logged
     };
 
-    void log_failure(Broker& broker);
     void log_loss(const Ending& ending, Duration lasted, Refusals::Verdict verdict);
     void log_lost_features(Features before) const;
 

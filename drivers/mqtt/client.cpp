@@ -22,18 +22,6 @@ void set_tcp_option(int socket, int option, int value) {
     setsockopt(socket, IPPROTO_TCP, option, &value, sizeof value);
 }
 
-BrokerLimits limits_in(const mosquitto_property* properties) {
-    BrokerLimits limits;
-    std::uint8_t retain = 1;
-    std::uint8_t qos = 2;
-    mosquitto_property_read_byte(properties, MQTT_PROP_RETAIN_AVAILABLE, &retain, false);
-    mosquitto_property_read_byte(properties, MQTT_PROP_MAXIMUM_QOS, &qos, false);
-    mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &limits.in_flight, false);
-    mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &limits.packet_size, false);
-    limits.features = {Protocol::v5, retain != 0, qos};
-    return limits;
-}
-
 Answer answer_of(int id, int code, const mosquitto_property* properties) {
     char* words = nullptr;
     mosquitto_property_read_string(properties, MQTT_PROP_REASON_STRING, &words, false);
@@ -53,7 +41,13 @@ void Client::set_callbacks() {
         Client& client = client_of(self);
         client.accepted_ = code == 0;
         if (code != 0) client.last_word_ = answer_of(0, code, properties);
-        client.limits_ = limits_in(properties);
+        std::uint8_t retain = 1;
+        std::uint8_t qos = 2;
+        mosquitto_property_read_byte(properties, MQTT_PROP_RETAIN_AVAILABLE, &retain, false);
+        mosquitto_property_read_byte(properties, MQTT_PROP_MAXIMUM_QOS, &qos, false);
+        mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &client.limits_.in_flight, false);
+        mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &client.limits_.packet_size, false);
+        client.limits_.features = {Protocol::v5, retain != 0, qos};
     });
     // The library passes its own errors here too, which are all smaller.
     mosquitto_disconnect_callback_set(handle, [](mosquitto*, void* self, int code) {
@@ -237,7 +231,7 @@ Failure Client::read() {
         const ssize_t peeked = recv(socket(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
         if (peeked == 0 || (peeked < 0 && errno != EAGAIN)) return closed_early();
     }
-    if (accepted_) peek();
+    if (accepted_ && attempt.features.protocol == Protocol::v5) peek();
     errno = 0;  // the library stops reading at a stale EAGAIN
     const int result = mosquitto_loop_read(handle_.get(), 1);
     // After the broker's DISCONNECT, the library closes the socket and reports success.
@@ -266,6 +260,8 @@ void Client::wake_after(std::size_t acknowledgements) {
     if (std::exchange(wake_after_bytes_, bytes) != bytes)
         setsockopt(socket(), SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes);
 }
+
+void Client::acknowledge_at_once() { set_tcp_option(socket(), TCP_QUICKACK, 1); }
 
 bool Client::wants_write() const { return mosquitto_want_write(handle_.get()); }
 

@@ -87,6 +87,8 @@ public:
     bool wants_write() const;
     /// The socket counts as readable only when about that many acknowledgements are in, or the broker has hung up.
     void wake_after(std::size_t acknowledgements);
+    /// For when we wait. A broker's TCP holds its answers back until ours confirms the first, which it would delay.
+    void acknowledge_at_once();
 
     const MqttSettings settings;
     const Attempt attempt;

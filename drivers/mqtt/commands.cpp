@@ -4,13 +4,6 @@
 
 namespace pollgate::mqtt {
 
-void subscribe_to_commands(Connection& connection, const MqttSettings& settings) {
-    if (!settings.commands) return;
-    // At QoS 0 no broker delivers a command a second time.
-    connection.subscribe(settings.prefix + "/set/#", 0);
-    connection.subscribe(settings.prefix + "/cmd/#", 0);
-}
-
 std::optional<Command> command_from(const Incoming& message, const MqttSettings& settings) {
     const std::string set = settings.prefix + "/set/";
     const std::string cmd = settings.prefix + "/cmd/";

@@ -5,9 +5,6 @@
 
 namespace pollgate::mqtt {
 
-/// Does nothing unless commands are on.
-void subscribe_to_commands(Connection& connection, const MqttSettings& settings);
-
 /// Nothing if commands are off, if the topic is another, or if the broker had stored the message.
 std::optional<Command> command_from(const Incoming& message, const MqttSettings& settings);
 

@@ -13,7 +13,7 @@ namespace {
 using Cause = Ending::Cause;
 
 constexpr Duration connect_timeout = 7s, hurried_connect_timeout = 2500ms;
-/// A goodbye may take so long, provided that the broker answers this often.
+/// A goodbye may take so long, provided that the broker answers this often, apart from the round trip.
 constexpr Duration longest_goodbye = 5s, longest_silence_in_goodbye = 400ms;
 /// How long what has come in may lie unread while more acknowledgements are due.
 constexpr Duration longest_gathering = 20ms;
@@ -85,6 +85,7 @@ void Connection::accepted() {
     phase_ = Phase::opening;
     ending_.accepted = true;
     ending_.failed_address.clear();
+    round_trip_ = steady_now() - began_;
     deadline_ = never;
     keepalive_due_ = steady_now();
     if (attempt_.has_opening) publish({MessageKind::offline, attempt_.will.topic, attempt_.will.payload}, false);
@@ -93,8 +94,8 @@ void Connection::accepted() {
 void Connection::read() {
     const Failure failure = client_->read();
     if (phase_ == Phase::connecting && client_->is_accepted()) accepted();
-    if (!client_->answers.empty() && phase_ == Phase::closing) {
-        deadline_ = std::min(steady_now() + longest_silence_in_goodbye, began_ + longest_goodbye);
+    if (phase_ == Phase::closing && !client_->answers.empty()) {
+        deadline_ = std::min(steady_now() + round_trip_ + longest_silence_in_goodbye, began_ + longest_goodbye);
     }
     if (!client_->answers.empty()) take_answers();
     if (phase_ == Phase::opening && is_settled()) {
@@ -129,15 +130,18 @@ void Connection::set_timer() {
     if (qos_ > 0) due = std::min(due, window_.probe_deadline(pacer_.patience()));
     if (qos_ == 1) {
         // Acknowledgements are read in groups, since waking for each would cost more than sending its message did.
-        // With a full window, a quarter stay under way to keep the link busy.
-        const std::size_t awaited = window_.unanswered() * (window_.has_room() ? 4 : 3) / 4;
+        // But a broker's TCP may hold the others back until ours confirms the first, so a wait begins with short looks.
+        const std::size_t awaited = window_.unanswered();
         client_->wake_after(awaited > 1 ? awaited : 0);
-        if (awaited > 1) due = std::min(due, steady_now() + longest_gathering);
+        const Instant now = steady_now();
+        const Duration waited = is_blocked() ? now - window_.waiting_since() : longest_gathering;
+        if (awaited > 1) due = std::min(due, now + std::clamp<Duration>(waited, 1ms, longest_gathering));
     }
     if (due >= timer_.due()) return;
     timer_.at(due, [this] {
         // What lies unread after a stall of this machine must not count as unanswered.
         if (ending_.accepted) read();
+        if (watch_ && ending_.accepted) client_->acknowledge_at_once();
         check(steady_now());
         if (phase_ == Phase::connecting) set_timer();
         flush();
@@ -157,14 +161,12 @@ void Connection::check(Instant now) {
         return end(Cause::silence, "no acknowledgement in " + to_string(ack_timeout(settings_)));
     }
     if (probe_is_due) window_.probe_sent(client_->barrier(), now);
+    if (now >= std::min(keepalive_due_, slot_due_)) listener_.ticked();
     if (now >= keepalive_due_) {
         if (const Failure failure = client_->keep_alive()) return end(Cause::silence, *failure);
         keepalive_due_ = now + std::min<Duration>(Duration(settings_.keepalive) / 4, 1s);
     }
-    if (now >= slot_due_) {
-        slot_due_ = never;
-        listener_.progressed();
-    }
+    if (now >= slot_due_) slot_due_ = never;
 }
 
 void Connection::close(std::string why) {
@@ -173,15 +175,15 @@ void Connection::close(std::string why) {
     ending_.why = std::move(why);
     phase_ = Phase::closing;
     began_ = steady_now();
-    deadline_ = began_ + longest_silence_in_goodbye;
+    deadline_ = began_ + round_trip_ + longest_silence_in_goodbye;
     flush();
 }
 
 void Connection::hung_up(const std::string& why) {
     const std::uint8_t code = client_->last_word();
     if (code >= reason::first_error) ending_.reason = code;
-    if (client_->is_untrusted()) return end(Cause::untrusted, why);
-    if (!ending_.accepted && code != 0) return end(Cause::rejected, why);
+    if (client_->is_untrusted() || (!ending_.accepted && reason::rules_out_features(code)))
+        return end(Cause::declined, why);
     end(reason::asks_to_slow_down(code) ? Cause::ignored : Cause::hung_up, why);
 }
 
@@ -193,6 +195,10 @@ void Connection::end(Cause cause, std::string why) {
     timer_.cancel();
     ending_.cause = cause;
     if (ending_.why.empty()) ending_.why = std::move(why);
+    if (phase == Phase::closing && !outbox_.empty()) {
+        log::warning("left the broker with {} unsent, so it may keep old values under the status offline",
+                     counted(outbox_.size(), "last message"));
+    }
     if (phase == Phase::open) ending_.unconfirmed.assign(window_.packets().begin(), window_.packets().end());
     loop_.post(callbacks_.guard([&listener = listener_, ending = ending_] { listener.ended(ending); }));
 }

@@ -20,8 +20,10 @@ public:
         virtual ~Listener() = default;
         virtual void socket_connected() = 0;
         virtual void opened() = 0;
-        /// Messages were confirmed, or there may be room for more.
+        /// Messages were confirmed.
         virtual void progressed() = 0;
+        /// Called at least once a second, and when the pace allows a message again.
+        virtual void ticked() = 0;
         virtual void received(const Incoming& message) = 0;
         virtual void refused(const Packet& packet, const Answer& answer) = 0;
         virtual void ended(const Ending& ending) = 0;
@@ -36,7 +38,7 @@ public:
     Features features() const { return common(attempt_.features, client_->limits().features); }
     const BrokerUrl& broker() const { return attempt_.url; }
 
-    /// Whether more should be published now. If not, `progressed` is called when that may have changed.
+    /// Whether more should be published now. If not, the listener is called when that may have changed.
     bool has_room();
     /// What was published so far stands for the spool up to `position`.
     void reached(std::uint64_t position) { position_ = position; }
@@ -74,8 +76,10 @@ private:
 
     // connection_packets.cpp: what is sent, and what is answered.
     std::uint8_t known_refusal(const Packet& packet) const;
+    void drop(Packet packet, const Answer& answer);
     void submit(Packet packet, std::string_view payload);
     bool awaits_answers(const Packet& next) const;
+    bool is_blocked() const;
     bool slot_is_free();
     void send(Packet packet, std::string_view payload);
     void send_waiting();
@@ -100,6 +104,7 @@ private:
     Ending ending_;
     Instant began_ = steady_now();  ///< when it began to connect, or to close
     Instant deadline_ = never;      ///< for either
+    Duration round_trip_{};         ///< at most; it is the time that connecting took
     Instant keepalive_due_ = never;
     Instant slot_due_ = never;
     Instant last_barrier_;

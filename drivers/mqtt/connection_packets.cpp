@@ -19,7 +19,7 @@ constexpr Duration shortest_pause = 2ms;
 }  // namespace
 
 void Connection::subscribe(const std::string& pattern, int qos) {
-    Packet packet{.kind = MessageKind::subscription, .topic = pattern, .qos = qos};
+    Packet packet{.kind = MessageKind::subscription, .topic = pattern, .qos = qos, .position = position_};
     if (refusals_.ban_on(packet) == 0) submit(std::move(packet), {});
 }
 
@@ -32,18 +32,20 @@ bool Connection::publish(const Message& message, bool from_spool) {
                   .size = message.payload.size(),
                   .qos = qos_,
                   .retain = clears || (is_retained(message.kind) && features().retain),
-                  .spooled = from_spool};
+                  .spooled = from_spool,
+                  .position = position_};
     const std::uint8_t reason = known_refusal(packet);
-    if (reason == 0) {
-        submit(std::move(packet), message.payload);
-        return true;
-    }
-    listener_.refused(packet, {.reason = reason});
-    // What the broker retains is outdated now, and must not go on looking good.
-    packet.size = 0;
-    packet.spooled = false;
-    if (packet.retain && known_refusal(packet) == 0) submit(std::move(packet), {});
-    return false;
+    reason == 0 ? submit(std::move(packet), message.payload) : drop(std::move(packet), {.reason = reason});
+    return reason == 0;
+}
+
+/// What the broker retains is outdated now, and must not go on looking good.
+void Connection::drop(Packet packet, const Answer& answer) {
+    listener_.refused(packet, answer);
+    Packet clearing{
+        .kind = packet.kind, .topic = std::move(packet.topic), .qos = qos_, .retain = true, .position = position_};
+    const bool may_go = answer.reason != reason::not_authorized && known_refusal(clearing) == 0;
+    if (packet.retain && packet.size != 0 && may_go) submit(std::move(clearing), {});
 }
 
 /// The reason code for which the broker is known to refuse such a message, or 0.
@@ -54,7 +56,6 @@ std::uint8_t Connection::known_refusal(const Packet& packet) const {
 void Connection::submit(Packet packet, std::string_view payload) {
     // `online` goes only once the broker has confirmed all that it vouches for.
     packet.alone = packet.kind == MessageKind::online || refusals_.goes_alone(packet);
-    packet.position = position_;
     if (outbox_.empty() && !awaits_answers(packet) && slot_is_free()) return send(std::move(packet), payload);
     outbox_.push_back({std::move(packet), std::string(payload)});
 }
@@ -110,22 +111,26 @@ void Connection::send_barrier() {
     window_.expect(client_->barrier(), last_barrier_);
 }
 
-/// A barrier is due at once if nothing more can go before its answer.
+/// Whether nothing more can go before an answer has come.
+bool Connection::is_blocked() const {
+    return outbox_.empty() ? !window_.has_room() || !is_open() : awaits_answers(outbox_.front().packet);
+}
+
 Instant Connection::barrier_due() const {
     if (window_.uncovered() == 0) return never;
-    const bool blocked = outbox_.empty() ? !window_.has_room() || !is_open() : awaits_answers(outbox_.front().packet);
-    return blocked ? last_barrier_ : last_barrier_ + time_per_barrier;
+    return is_blocked() ? last_barrier_ : last_barrier_ + time_per_barrier;
 }
 
 void Connection::take_answers() {
     const Instant now = steady_now();
     for (const Answer& answer : client_->answers) {
+        ending_.refused.reset();
+        ending_.reason = 0;
         if (answer.reason >= reason::first_error) refused(answer);
         // A message over the quota stays in the spool.
         if (phase_ == Phase::ended) break;
         window_.answered(answer.id, now, [this](const Packet& confirmed) {
             refusals_.confirmed(confirmed);
-            ending_.answered = true;
             ending_.published = ending_.published || confirmed.kind != MessageKind::subscription;
         });
     }
@@ -134,17 +139,20 @@ void Connection::take_answers() {
 }
 
 void Connection::refused(const Answer& answer) {
-    const auto found = std::ranges::find(window_.packets().rbegin(), window_.packets().rend(), answer.id, &Packet::id);
-    if (found == window_.packets().rend() || found->answered) return;
-    const Packet& packet = *found;
+    const auto& packets = window_.packets();
+    const auto found = std::ranges::find(packets.rbegin(), packets.rend(), answer.id, &Packet::id);
+    if (found == packets.rend() || found->answered) return;
+    const Packet& packet = ending_.refused.emplace(*found);
+    ending_.reason = answer.reason;
     if (packet.kind == MessageKind::subscription) {
         log::error("the broker refuses the subscription to {}; check its access list", packet.topic);
     } else if (reason::asks_to_slow_down(answer.reason)) {
-        ending_.reason = answer.reason;
         end(Ending::Cause::ignored, fmt::format("the broker refuses a message on {}: {}", packet.topic,
                                                 reason::explained(answer.reason, answer.words)));
+    } else if (std::ranges::find(packets.rbegin(), found, packet.topic, &Packet::topic) == found) {
+        drop(packet, answer);
     } else {
-        listener_.refused(packet, answer);
+        listener_.refused(packet, answer);  // a later message replaces what is retained
     }
 }
 

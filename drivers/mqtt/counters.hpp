@@ -11,8 +11,9 @@ namespace pollgate {
 
 struct BrokerCounters {
     bool connected = false;
-    std::string url;    ///< of the broker in use, or the one tried last
-    std::string error;  ///< why it is not connected
+    bool behind = false;  ///< the sending has not caught up for longer than `keepalive`
+    std::string url;      ///< of the broker in use, or the one tried last
+    std::string error;    ///< why it is not connected
     std::uint64_t delivered = 0;
     std::uint64_t spool_messages = 0;  ///< not yet acknowledged
     std::uint64_t spool_bytes = 0;

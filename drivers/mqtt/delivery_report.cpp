@@ -13,19 +13,20 @@ void DeliveryReport::progressed() {
     if (backlog_.messages == 0 || spool_.oldest() < backlog_.end) return;
     const Duration took = steady_now() - backlog_.since;
     const std::string backlog = counted(std::exchange(backlog_.messages, 0), "message");
-    if (const std::uint64_t dropped = spool_.dropped() - backlog_.dropped_before) {
-        return log::write(LogLevel::warning, {.duration = took},
-                          fmt::format("the backlog of {} has ended after {}, with {} dropped", backlog,
-                                      describe_elapsed(took), counted(dropped, "message")));
-    }
-    log::write(LogLevel::info, {.duration = took},
-               fmt::format("the backlog of {} has been sent to the broker, in {}", backlog, describe_elapsed(took)));
+    const std::uint64_t dropped = spool_.dropped() - backlog_.dropped_before;
+    const std::string end =
+        dropped == 0 ? "been sent to the broker" : "ended with " + counted(dropped, "message") + " dropped";
+    log::write(dropped == 0 ? LogLevel::info : LogLevel::warning, {.duration = took},
+               fmt::format("the backlog of {} has {}, in {}", backlog, end, describe_elapsed(took)));
 }
 
 void DeliveryReport::refused(const Packet& packet, const Answer& answer) {
     if (packet.spooled) {
+        // A message that is still in the spool after a reconnect is refused again.
+        counted_.erase(counted_.begin(), counted_.lower_bound(spool_.oldest()));
+        if (!counted_.insert(packet.position).second) return;
         spool_.count_refused();
-    } else if (is_data(packet.kind)) {
+    } else if (is_data(packet.kind) && packet.size != 0) {
         spool_.count_dropped(1);
     }
     const std::uint64_t count = ++refusals_[reason::label(answer.reason)];

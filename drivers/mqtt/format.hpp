@@ -28,15 +28,15 @@ public:
     virtual bool send_next(Connection& connection) = 0;
     /// Everything has been sent, and the stale topics are cleared. True if that gives `send_next` more to do.
     virtual bool caught_up() { return false; }
-    virtual void received(const Incoming& message) = 0;
+    /// False if the connection must end, as it must when Sparkplug's primary host goes offline.
+    virtual bool received(const Incoming& message) = 0;
     /// Publishes the gateway's offline state before a clean disconnect, which cancels the will. `for_good` says that
     /// the gateway does not come straight back to this broker.
     virtual void close(Connection& connection, bool for_good) = 0;
 
+    virtual bool is_behind() const { return false; }
     /// Why the format sends nothing although the broker is connected. Empty if it does send.
     virtual std::string waiting_for() const { return {}; }
-    /// Whether the format requires a disconnect, as Sparkplug does when its primary host goes offline.
-    virtual bool must_disconnect() const { return false; }
 };
 
 /// What a format works with. All of it outlives the format.

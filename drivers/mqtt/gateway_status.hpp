@@ -3,35 +3,33 @@
 
 #include <utility>
 
-#include "drivers/mqtt/packet.hpp"
-#include "drivers/store/spool.hpp"
+#include "config/settings/mqtt.hpp"
+#include "drivers/store/message.hpp"
 
 namespace pollgate::mqtt {
 
 class GatewayStatus {
 public:
-    GatewayStatus(const MqttSettings& settings, const Spool& spool) : settings_(settings), spool_(spool) {}
+    explicit GatewayStatus(const MqttSettings& settings) : settings_(settings) {}
 
-    void open(Features features, Instant now);
+    void open(Instant now);
+    /// No sample waits to be sent.
+    void current(Instant now) { current_at_ = now; }
     /// Every retained topic has been sent its current message. False if `online` holds already.
     bool caught_up(Instant now);
-    /// Call it once a second.
-    void tick(Instant now);
     /// Has `online` sent again if it holds, for a subscriber that has come since.
-    void repeat() { due_ = due_ || said_ == MessageKind::online; }
-    /// The word that is to be sent now, ahead of any backlog.
-    std::optional<MessageKind> take_due() { return std::exchange(due_, false) ? said_ : std::nullopt; }
+    void repeat() { next_ = said_ == MessageKind::online ? Instant::min() : next_; }
+    /// The word that is to be sent now, ahead of any backlog. Call it at least once a second.
+    std::optional<MessageKind> take_due(Instant now);
+    bool is_behind(Instant now) const { return now > current_at_ + std::max(settings_.keepalive, 2s); }
 
 private:
     const MqttSettings& settings_;
-    const Spool& spool_;
-    std::optional<MessageKind> said_;  ///< during this connection
-    bool due_ = false;
+    MessageKind said_ = MessageKind::offline;
+    Instant next_ = never;  ///< when it is to be sent
+    Instant current_at_;
+    Duration between_renewals_{};
     bool was_open_ = false;
-    Duration between_renewals_{};  ///< 0 for none
-    Instant said_at_;
-    std::uint64_t mark_ = 0;  ///< the spool's end at `marked_at_`; it moves on once the sending has reached it
-    Instant marked_at_;
 };
 
 }  // namespace pollgate::mqtt

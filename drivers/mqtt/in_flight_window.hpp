@@ -24,6 +24,7 @@ public:
     void answered(int id, Instant now, const std::function<void(const Packet&)>& confirmed);
 
     std::size_t unanswered() const { return unanswered_; }
+    Instant waiting_since() const { return waiting_since_; }
     /// Bytes that no `expect` covers yet.
     std::size_t uncovered() const { return uncovered_; }
     /// When the link counts as dead, or `never`.

@@ -13,7 +13,9 @@ JsonMessages::JsonMessages(const Engine& engine, const MqttSettings& settings) :
 void JsonMessages::reloaded() {
     never_steps_back_.assign(engine_.plant().tags.size(), false);
     for (TagId tag = 0; settings_.home_assistant && tag < never_steps_back_.size(); ++tag) {
-        never_steps_back_[tag] = classes_of(engine_.plant(), tag).state_class == "total_increasing";
+        const Rules& rules = *engine_.plant().tags[tag].rules;
+        never_steps_back_[tag] =
+            (rules.counter || rules.total) && classes_of(engine_.plant(), tag).state_class == "total_increasing";
     }
     if (settings_.format != PayloadFormat::batch) return;
     keys_.clear();

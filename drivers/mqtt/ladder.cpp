@@ -9,6 +9,8 @@ constexpr unsigned no_mqtt_5 = 1, no_retain = 2, no_qos_2 = 4, steps = 8;
 
 /// A link that comes and goes could pass for a missing feature, so what has worked is not doubted at once.
 constexpr unsigned failures_of_an_outage = 10;
+/// After a trial, the top fails this often before a last try, in case only some nodes behind a balancer are down.
+constexpr unsigned failures_after_a_trial = 2;
 
 }  // namespace
 
@@ -28,9 +30,9 @@ bool Ladder::opened(Features stated) {
     const bool is_trial = step_ != 0 && step_ != worked_;
     if (!is_trial) {
         kept_ = common(next(), stated);
-        credit_ = failures_of_an_outage;
         refuses_any_opening_ = false;
     }
+    credit_ = is_trial ? failures_after_a_trial : failures_of_an_outage;
     worked_ = is_trial ? step_ : 0;
     step_ = 0;
     return !is_trial;
@@ -43,14 +45,14 @@ bool Ladder::ended(const Ending& ending) {
     // In CONNECT only the will has a QoS.
     if (ending.reason == reason::qos_not_supported) kept_.qos = ending.accepted ? std::max(kept_.qos - 1, 0) : 0;
 
-    if (kept_ != before || ending.cause == Ending::Cause::unreachable || ending.cause == Ending::Cause::untrusted) {
+    if (kept_ != before || ending.cause == Ending::Cause::unreachable || ending.cause == Ending::Cause::declined) {
         step_ = worked_ = 0;
         return kept_ != before;
     }
     if (ending.opened) return worked_ != 0;
     if (ending.accepted || credit_ == 0) return step_down(ending.accepted);
     --credit_;
-    return false;
+    return worked_ != 0;
 }
 
 /// False at the bottom, from where it returns to the top.

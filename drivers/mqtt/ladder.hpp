@@ -24,7 +24,7 @@ public:
 
     /// The connection is open, at a broker that says it has `stated`. False if it is a trial, and must be closed.
     bool opened(Features stated);
-    /// True if the next connection tries something new.
+    /// True if the search goes on with the next connection.
     bool ended(const Ending& ending);
 
 private:
@@ -34,7 +34,7 @@ private:
     bool protocol_is_set_;
     unsigned step_ = 0;    ///< a bit for each feature that is left out
     unsigned worked_ = 0;  ///< the step of the last trial that worked
-    unsigned credit_ = 0;  ///< how many more failures count as an outage, since `kept_` has worked
+    unsigned credit_ = 0;  ///< how many more failures leave the step as it is
     bool refuses_any_opening_ = false;
 };
 

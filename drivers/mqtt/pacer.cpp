@@ -17,7 +17,7 @@ constexpr unsigned as_good_as_unlimited = 100'000;
 Instant Pacer::next_slot(Instant now) {
     for (; slowed_to_ != 0 && next_rise_ <= now; next_rise_ += calm_period()) {
         slowed_to_ += std::max(slowed_to_ / 5, 1U);
-        if (slowed_to_ >= (max_rate_ != 0 ? max_rate_ : as_good_as_unlimited)) resume();
+        if (slowed_to_ >= (max_rate_ != 0 ? max_rate_ : as_good_as_unlimited)) slowed_to_ = slow_downs_ = 0;
     }
     return rate() == 0 ? now : slot_;
 }

@@ -19,10 +19,10 @@ public:
 
     /// The broker took `taken` messages in a second, and ignored the next. The limit rises again by itself.
     void slow_down(unsigned taken, Instant now);
-    /// Ends the slow-down, since the rate turned out not to be the cause.
-    void resume() { slowed_to_ = slow_downs_ = 0; }
-    /// How long a message may stay unanswered without a probe. It grows, to suit a broker that is only slow.
-    Duration patience() const { return 1s + Duration(500ms) * slow_downs_; }
+    /// How long a message may stay unanswered without a probe.
+    Duration patience() const { return patience_; }
+    /// The broker has confirmed nothing, so it may only be slow.
+    void be_more_patient() { patience_ = std::min<Duration>(2 * patience_, 1min); }
 
 private:
     /// A single mishap is soon forgotten. A real quota is tried less and less often, since each try costs a connection.
@@ -31,6 +31,7 @@ private:
     unsigned max_rate_;
     unsigned slowed_to_ = 0;
     unsigned slow_downs_ = 0;
+    Duration patience_ = 1s;
     Instant next_rise_;
     Instant slot_;
     Instant second_began_;

@@ -42,8 +42,7 @@ struct Ending {
     enum class Cause : std::uint8_t {
         closed,       ///< we ended it
         unreachable,  ///< there was no TCP connection
-        untrusted,    ///< either side objected during the TLS handshake
-        rejected,     ///< the broker answered CONNECT with a refusal
+        declined,     ///< for a cause that no missing feature explains, such as a certificate or a busy broker
         silence,      ///< an answer did not come in time
         hung_up,
         ignored,  ///< the broker is there, but leaves messages unanswered or says that they are too many
@@ -54,10 +53,10 @@ struct Ending {
     std::uint8_t reason = 0;  ///< the reason code of an MQTT 5 broker
     bool accepted = false;    ///< CONNECT succeeded
     bool opened = false;      ///< so did the attempt's opening, if it had one
-    bool answered = false;    ///< a packet was confirmed
     bool published = false;   ///< a PUBLISH was confirmed
     std::vector<Packet> unconfirmed;
-    std::string failed_address;  ///< the address that was tried, if its host has others left
+    std::optional<Packet> refused;  ///< with `reason`, by the broker's last answer before it hung up
+    std::string failed_address;     ///< the address that was tried, if its host has others left
 };
 
 }  // namespace pollgate::mqtt

@@ -35,11 +35,10 @@ public:
           discovery_(engine_, settings_),
           device_message_(engine_.plant().devices.size()),
           tag_message_(engine_.plant().tags.size()),
-          status_(settings_, spool_),
+          status_(settings_),
           lost_(spool_.lost()),
           wake_(context.wake),
-          after_discovery_(context.loop),
-          status_tick_(context.loop) {
+          after_discovery_(context.loop) {
         // The goodbye of an earlier format may have used higher numbers than the current samples have.
         if (engine_.next_seq() != context.store.first_seq()) republish_ = {.renumber = true};
     }
@@ -82,15 +81,17 @@ public:
 
     void open(Connection& connection) override {
         discovery_.open(connection);
-        status_.open(connection.features(), steady_now());
-        tick_status();
+        status_.open(steady_now());
         // The broker may be another, or have forgotten. What is still in the spool gets there by itself.
         const bool renumber = republish_ && republish_->renumber;
         republish_ = {.below = spool_.oldest(), .tags = tags_are_retained() || renumber, .renumber = renumber};
     }
 
     bool send_next(Connection& connection) override {
-        if (const auto word = status_.take_due()) {
+        const Instant time = steady_now();
+        if (spool_.caught_up() && lost_ == spool_.lost() && !(republish_ && republish_->renumber))
+            status_.current(time);
+        if (const auto word = status_.take_due(time)) {
             connection.publish({*word, will().topic, word == MessageKind::online ? "online" : "offline"}, false);
             return true;
         }
@@ -114,15 +115,20 @@ public:
         return first_unsampled_ == tag_message_.size() && status_.caught_up(steady_now());
     }
 
-    void received(const Incoming& message) override { discovery_.received(message); }
+    bool is_behind() const override { return status_.is_behind(steady_now()); }
+
+    bool received(const Incoming& message) override {
+        discovery_.received(message);
+        return true;
+    }
 
     void close(Connection& connection, bool for_good) override {
         const DeviceStatus off{.state = DeviceState::off, .since = now()};
-        if (for_good && tags_are_retained() && connection.features().retain) {
-            for (TagId tag = 0; tag < tag_message_.size(); ++tag) put_out_of_service(connection, tag, off.since.wall);
-        }
         for (DeviceId device = 0; device < device_message_.size(); ++device) {
             connection.publish(messages_.device(device, off), false);
+        }
+        if (for_good && tags_are_retained() && connection.features().retain) {
+            for (TagId tag = 0; tag < tag_message_.size(); ++tag) put_out_of_service(connection, tag, off.since.wall);
         }
         connection.publish({MessageKind::offline, will().topic, will().payload}, false);
     }
@@ -139,12 +145,6 @@ private:
 
     bool batched() const { return settings_.format != PayloadFormat::tag; }
     bool tags_are_retained() const { return !batched() && settings_.retain == Retain::all; }
-
-    void tick_status() {
-        status_.tick(steady_now());
-        wake_();
-        status_tick_.after(1s, [this] { tick_status(); });
-    }
 
     /// A sample that overtook the tag's backlog would make readers discard that as old, so such a topic is cleared.
     void put_out_of_service(Connection& connection, TagId tag, WallTime time) {
@@ -216,20 +216,15 @@ private:
             const DeviceId device = republish_->device++;
             if (is_due(device_message_[device]))
                 connection.publish(messages_.device(device, engine_.status(device)), false);
-        } else if (republish_->tags && republish_->tag < tag_message_.size()) {
-            batched() ? republish_batch(connection) : republish_tag(connection);
-        } else {
+        } else if (!republish_->tags || republish_->tag == tag_message_.size()) {
             republish_.reset();
+        } else if (batched()) {
+            republish_batch(connection);
+        } else if (const TagId tag = republish_->tag++; tag_is_due(tag)) {
+            if (republish_->renumber) engine_.renumber(tag);
+            connection.publish(messages_.tag(tag, engine_.published(tag)), false);
         }
         return true;
-    }
-
-    void republish_tag(Connection& connection) {
-        const TagId tag = republish_->tag++;
-        if (!tag_is_due(tag)) return;
-        Published published = engine_.published(tag);
-        if (republish_->renumber) published.seq = engine_.take_seq();
-        connection.publish(messages_.tag(tag, published), false);
     }
 
     void republish_batch(Connection& connection) {
@@ -256,7 +251,6 @@ private:
     std::uint64_t lost_;
     Task wake_;
     Timer after_discovery_;
-    Timer status_tick_;
     unsigned turns_ = 0;
     bool logged_sparkplug_drop_ = false;
 };

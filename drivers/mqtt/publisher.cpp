@@ -102,7 +102,10 @@ void Publisher::opened() {
     spool_.rewind();
     if (brokers_.none_retains()) find_stale_topics(false);
     stale_.rewind();
-    subscribe_to_commands(*connection_, settings_);
+    // At QoS 0 no broker delivers a command a second time.
+    for (const char* branch : {"/set/#", "/cmd/#"}) {
+        if (settings_.commands) connection_->subscribe(settings_.prefix + branch, 0);
+    }
     format_->open(*connection_);
     if (settings_.urls.size() > 1) {
         timer_.after(longest_wait, [this] {
@@ -120,14 +123,17 @@ void Publisher::progressed() {
         // The cleared topics are still in use, and their subscribers have just seen them emptied.
         if (settings_.retain == Retain::nothing) reconnect();
     }
+    if (is_open() && refusals_.banned_in_error()) {
+        refusals_ = {};
+        reconnect();
+    }
     store_.schedule_spool_io();
     if (held_back_ || on_stopped_) send_soon();
 }
 
 void Publisher::received(const Incoming& message) {
     if (auto command = command_from(message, settings_)) return submit(std::move(*command));
-    format_->received(message);
-    if (format_->must_disconnect()) disconnect();
+    if (!format_->received(message)) disconnect();
     send_soon();
 }
 
@@ -145,6 +151,7 @@ void Publisher::submit(Command command) {
 
 /// Publishes the offline state if the connection is open, and closes it. `ended` is called later.
 void Publisher::disconnect(bool for_good) {
+    while (is_open() && for_good && stale_.send_next(*connection_)) continue;
     if (is_open()) format_->close(*connection_, for_good);
     connection_->close(format_->waiting_for());
 }
@@ -173,13 +180,16 @@ void Publisher::ended(const Ending& ending) {
 /// Draws the consequences if the broker ended the connection over what it was sent.
 Refusals::Verdict Publisher::learn_from(const Ending& ending) {
     const auto verdict = refusals_.ended(ending);
-    deciding_ = deciding_ || verdict == Refusals::Verdict::deciding;
+    deciding_ = deciding_ || verdict != Refusals::Verdict::none;
     if (verdict == Refusals::Verdict::banned) ban_timer_.after(longest_ban, [this] { refusals_.lift_bans(); });
-    if (ending.cause != Ending::Cause::ignored || ending.unconfirmed.empty()) return verdict;
-    if (verdict == Refusals::Verdict::banned) pacer_.resume();
-    // A single packet that is ignored after a second of silence has met no quota.
-    const unsigned taken = ending.unconfirmed.front().rate;
-    if (verdict == Refusals::Verdict::none && (taken > 0 || ending.unconfirmed.size() > 1 || ending.reason != 0)) {
+    if (ending.cause != Ending::Cause::ignored) return verdict;
+    // A packet that is ignored after a second of silence has met no quota.
+    const unsigned taken = ending.unconfirmed.empty() ? 0 : ending.unconfirmed.front().rate;
+    if (verdict == Refusals::Verdict::banned) {
+        pacer_ = Pacer(settings_.max_rate);
+    } else if (!ending.published) {
+        pacer_.be_more_patient();
+    } else if (taken > 0 || ending.reason != 0) {
         pacer_.slow_down(taken, steady_now());
         log::warning(
             "the broker seems to have a quota, so sending slows down to {} per second; to avoid this, set max_rate or "
@@ -225,6 +235,7 @@ void Publisher::send() {
 
 BrokerCounters Publisher::counters() const {
     return {.connected = is_open(),
+            .behind = is_open() && format_->is_behind(),
             .url = brokers_.url(),
             .error = is_open() ? format_->waiting_for() : brokers_.error(),
             .delivered = spool_.delivered(),

@@ -33,6 +33,7 @@ private:
     void socket_connected() override { format_->will_sent(); }
     void opened() override;
     void progressed() override;
+    void ticked() override { send_soon(); }
     void received(const Incoming& message) override;
     void refused(const Packet& packet, const Answer& answer) override { report_.refused(packet, answer); }
     void ended(const Ending& ending) override;

@@ -14,7 +14,7 @@ namespace {
 
 std::string_view advice(std::uint8_t code) {
     switch (code) {
-        case 0x87: return "; check the broker's access list, and that it allows retained messages";
+        case not_authorized: return "; check the broker's access list, and that it allows retained messages";
         case 0x8E: return "; another client has the same client_id";
         case topic_name_invalid: return "; check which characters the broker allows";
         case packet_too_large: return "; raise the broker's size limit";
@@ -54,7 +54,7 @@ std::string connect_refusal(std::uint8_t code, std::string_view words) {
         case 4:
         case 0x86: return "the broker refuses the username or password" + quoted(words);
         case 5:
-        case 0x87:
+        case not_authorized:
             return "not authorised: check the username and password, and that the broker's access list allows the "
                    "client_id and the will" +
                    quoted(words);

@@ -5,7 +5,6 @@
 // connection left unconfirmed goes alone on the next. So does any that was left unconfirmed twice.
 #pragma once
 
-#include <array>
 #include <map>
 
 #include "drivers/mqtt/packet.hpp"
@@ -14,11 +13,8 @@ namespace pollgate::mqtt {
 
 class Refusals {
 public:
-    enum class Verdict : std::uint8_t {
-        none,
-        deciding,  ///< one more connection will tell, if it shows first that the broker takes other messages
-        banned,
-    };
+    /// With `deciding`, one more connection will tell, if it shows first that the broker takes other messages.
+    enum class Verdict : std::uint8_t { none, deciding, banned };
 
     /// The reason code of the ban that covers the packet, or 0.
     std::uint8_t ban_on(const Packet& packet) const;
@@ -28,17 +24,19 @@ public:
     Verdict ended(const Ending& ending);
     /// False if there was none. One more refusal renews a ban.
     bool lift_bans();
+    /// Whether a ban dates from when the broker took nothing, and it has since turned out to take the status.
+    bool banned_in_error() const { return banned_blindly_ && takes_status_; }
 
 private:
     struct Suspect {
         std::size_t unconfirmed = 0;  ///< packets of its topic
-        bool alone = false;
-        unsigned strikes = 0;  ///< the connections that it has ended alone
+        std::size_t alone = 0;        ///< how many of them go alone
+        unsigned strikes = 0;         ///< the connections that it has ended alone
     };
 
     struct Ban {
-        std::size_t size = 0;     ///< smaller messages on its topic may go
-        std::uint8_t reason = 0;  ///< 0 once it is lifted
+        std::size_t size = 0;  ///< smaller messages on its topic may go
+        std::uint8_t reason = 0;
     };
 
     struct Record {
@@ -47,14 +45,14 @@ private:
         std::uint8_t ban = 0;  ///< the reason code, while the whole kind is banned
     };
 
-    const Ban* ban_covering(const Packet& packet) const;
-    void suspect(const std::vector<Packet>& unconfirmed);
-    Verdict strike(const Ending& ending);
-    void ban(const Ending& ending);
+    Verdict strike(const Packet& packet, const Ending& ending);
+    Verdict ban(const Packet& packet, const Ending& ending);
 
     std::map<std::string, Suspect> suspects_;  ///< by topic, like `bans_`
     std::map<std::string, Ban> bans_;
-    std::array<Record, static_cast<std::size_t>(MessageKind::subscription) + 1> records_;  ///< by kind
+    std::map<MessageKind, Record> records_;
+    bool takes_status_ = false;
+    bool banned_blindly_ = false;
 };
 
 }  // namespace pollgate::mqtt

@@ -34,7 +34,14 @@ TlsContext::TlsContext() : context_(nullptr, SSL_CTX_free) {}
 
 std::optional<std::string> TlsContext::load(const MqttSettings& settings, const std::string& host) {
     context_.reset(SSL_CTX_new(TLS_client_method()));
-    if (!context_ || !expect_host(host)) return "TLS: OpenSSL cannot be set up";
+    if (!context_) return "TLS: OpenSSL cannot be set up";
+    X509_VERIFY_PARAM* check = SSL_CTX_get0_param(get());
+    X509_VERIFY_PARAM_set_hostflags(check, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+    if (X509_VERIFY_PARAM_set1_ip_asc(check, host.c_str()) != 1) {
+        if (X509_VERIFY_PARAM_set1_host(check, host.data(), host.size()) != 1)
+            return "TLS: OpenSSL refuses the host name";
+        server_name_ = host;
+    }
     SSL_CTX_set_app_data(get(), this);
     SSL_CTX_set_min_proto_version(get(), TLS1_2_VERSION);
     SSL_CTX_set_verify(get(), SSL_VERIFY_PEER, [](int passed, X509_STORE_CTX* chain) {
@@ -46,9 +53,9 @@ std::optional<std::string> TlsContext::load(const MqttSettings& settings, const 
     // The library would send the address as the server's name, by which cloud brokers choose the account.
     SSL_CTX_set_info_callback(get(), [](const SSL* ssl, int event, int /*result*/) {
         if (event != SSL_CB_HANDSHAKE_START || SSL_in_before(ssl) == 0) return;
-        TlsContext& self = owner_of(ssl);
+        std::string& name = owner_of(ssl).server_name_;
         SSL_ctrl(const_cast<SSL*>(ssl), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
-                 self.host_is_address_ ? nullptr : self.host_.data());
+                 name.empty() ? nullptr : name.data());
     });
     if (!settings.alpn.empty()) {
         const std::string list = static_cast<char>(settings.alpn.size()) + settings.alpn;
@@ -56,14 +63,6 @@ std::optional<std::string> TlsContext::load(const MqttSettings& settings, const 
                                 static_cast<unsigned>(list.size()));
     }
     return load_files(settings);
-}
-
-bool TlsContext::expect_host(const std::string& host) {
-    host_ = host;
-    X509_VERIFY_PARAM* check = SSL_CTX_get0_param(get());
-    X509_VERIFY_PARAM_set_hostflags(check, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    host_is_address_ = X509_VERIFY_PARAM_set1_ip_asc(check, host.c_str()) == 1;
-    return host_is_address_ || X509_VERIFY_PARAM_set1_host(check, host.data(), host.size()) == 1;
 }
 
 std::optional<std::string> TlsContext::load_files(const MqttSettings& settings) {

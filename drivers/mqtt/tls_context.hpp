@@ -25,11 +25,9 @@ public:
 
 private:
     std::optional<std::string> load_files(const MqttSettings& settings);
-    bool expect_host(const std::string& host);
 
     std::unique_ptr<ssl_ctx_st, void (*)(ssl_ctx_st*)> context_;
-    std::string host_;
-    bool host_is_address_ = false;
+    std::string server_name_;  ///< empty if the URL has an address
     std::string certificate_problem_;
 };
 

@@ -46,6 +46,8 @@ CASES = {
     "collectd": Case("a peer, with its modbus and mqtt plugins", Setup(), run=measure.collectd),
     "defaults": Case("all defaults: libmodbus, a topic for each tag, QoS 1",
                      Setup(driver="libmodbus", format="tag", qos=1), (Target("us", 8.5, "floor"),)),
+    "nagle": Case("the same, at a broker whose TCP delays small answers, as mosquitto's does by default",
+                  Setup(driver="libmodbus", format="tag", qos=1, broker_nodelay=False), (Target("us", 8.5, "floor"),)),
     "batch": Case("batch, asio", Setup(), (Target("us", 2, "floor"), Target("mib", 25), Target("delay_ms", 10))),
     "libmodbus": Case("batch, libmodbus", Setup(driver="libmodbus"),
                       (Target("us", 3, "floor"), Target("mib", 25), Target("delay_ms", 10))),

@@ -37,6 +37,7 @@ class Setup:
     format: str = "batch"
     qos: int = 0
     pipeline: bool = False
+    broker_nodelay: bool = True
 
 
 def check_running(*processes: Process) -> None:
@@ -121,7 +122,7 @@ class Rig(ExitStack):
         """Gives the subscriber, once it has subscribed."""
         file = self.folder / "mosquitto.conf"
         file.write_text(f"listener {self.broker_port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n"
-                        "set_tcp_nodelay true\nlog_type error\n")
+                        f"set_tcp_nodelay {str(self.setup.broker_nodelay).lower()}\nlog_type error\n")
         self._reserved.close()
         self.start("mosquitto", "-c", file)
 

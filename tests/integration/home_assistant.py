@@ -13,7 +13,7 @@ def entities(broker, count, category=None):
     def probe():
         found = {topic: payload for topic, payload in retained(broker.port, "homeassistant/#").items()
                  if json.loads(payload).get("entity_category") == category}
-        return len(found) == count and b"online" in retained(broker.port, "gw/status").values() and found
+        return len(found) == count and b"online" in retained(broker.port, "+/status").values() and found
 
     configs = {}
     for topic, payload in eventually(probe).items():

@@ -3,6 +3,7 @@ import pytest
 
 from broker import strict_fixture  # noqa: F401
 from gate import HANG_UP, PASS, gate_fixture  # noqa: F401
+from gateway import device
 from relay import all_arrive, counter_fixture, retained  # noqa: F401
 from support import accepts, eventually, pollgate
 from web import Web
@@ -18,8 +19,8 @@ def test_forbidden_side_messages_and_subscriptions_hold_up_no_sample(gateway, co
     web = Web(gateway)
     alarms = {f"a{i}": 'address = "hr:2.0", alarm = { on = ["off"] }' for i in range(20)}
     gateway.run(web.table + counter.config(alarms), mqtt=f"home_assistant = true\ncommands = true\nqos = {qos}")
-    for text in ["all discovery messages are dropped", "all alarm messages are dropped", "subscription to gw/set/#"]:
-        gateway.logged("closes the connection after", text, timeout=60)
+    for texts in [("subscription to gw/set/#",), ("gw/alarm/", "all messages"), ("homeassistant/", "all messages")]:
+        gateway.logged("closes the connection after", *texts, timeout=60)
     all_arrive(gateway, counter)
     assert metric(web, 'mqtt_refused_total{reason="hang_up"}') >= 20
     assert "retain" not in gateway.log()
@@ -54,6 +55,28 @@ def test_the_limits_of_an_mqtt_5_broker_are_obeyed(gateway, counter, plc, strict
     all_arrive(gateway, counter)
     eventually(lambda: f"gw/tag/plc/{name}" not in retained(broker.port))
     assert "lost the broker" not in gateway.log()
+
+
+def test_a_broker_that_hangs_up_after_each_refusal_loses_one_connection(tmp_path, gateway, counter, strict):
+    (tmp_path / "acl").write_text("topic deny gw/tag/plc/secret\ntopic readwrite #\n")
+    strict(f"acl_file {tmp_path}/acl")
+    web = Web(gateway)
+    gateway.run(web.table + counter.config({"secret": 'address = "hr:2", publish = "always"'}, poll="50ms"))
+    eventually(lambda: b"online" in gateway.observer.raw("gw/status"), 30, gateway.log)
+    all_arrive(gateway, counter)
+    assert pollgate("ctl", "stop", "plc", "-c", gateway.config).returncode == 0
+    gateway.sample("plc/n", reason="out_of_service")
+    # Both tags have a sample for each poll, and the secret's are each counted once.
+    eventually(lambda: metric(web, "spool_dropped_total") == len({each["seq"] for each in gateway.samples("plc/n")}))
+
+
+def test_a_retained_sample_that_cannot_be_replaced_is_cleared(gateway, plc, strict):
+    broker = strict("message_size_limit 100")
+    gateway.run(device(plc.url, {"x": 'address = "hr:0", invalid = [1]'}))
+    gateway.sample("plc/x", code=192)
+    plc.hr[0] = 1
+    gateway.logged("packet too large")
+    eventually(lambda: "gw/tag/plc/x" not in retained(broker.port))
 
 
 def test_a_refused_backlog_is_neither_delivered_nor_sent(tmp_path, gateway, counter, strict):

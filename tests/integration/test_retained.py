@@ -38,7 +38,7 @@ def test_online_follows_the_first_samples_and_a_stop_puts_them_out_of_service(ga
     gateway.stop()
     says(gateway, b"offline")
     assert [message.topic.removeprefix("gw/") for message in observer.received] == [
-        "device/plc", "device/plc", "tag/plc/x", "status", "tag/plc/x", "device/plc", "status"]
+        "device/plc", "device/plc", "tag/plc/x", "status", "device/plc", "tag/plc/x", "status"]
     assert [message["state"] for message in gateway.messages("device/plc")] == ["connecting", "online", "off"]
     good, last = gateway.samples("plc/x")
     assert (last["value"], last["reason"], last.get("alarm")) == (None, "out_of_service", None)
@@ -111,15 +111,20 @@ def test_a_reload_to_another_broker_leaves_nothing_good_behind(tmp_path, gateway
 
     other = Broker(tmp_path)
     request.addfinalizer(other.stop)
-    gateway.run(device(plc.url, X))
+    gateway.run(device(plc.url, X | {"removed": 'address = "hr:1"'}))
     says(gateway, b"online")
     first = since()
     gateway.broker_url = other.url
     gateway.reload(device(plc.url, X))
     eventually(lambda: retained(other.port).get("gw/status") == b"online")
     assert kept(broker, "x")["reason"] == "out_of_service" and since() > first
+    assert kept(broker, "removed") == {}
     # The new URL may lead to the same broker, whose readers must not take the current sample for an old one.
     assert kept(other, "x")["code"] == 192 and kept(other, "x")["seq"] > kept(broker, "x")["seq"]
+    renumbered = kept(other, "x")
+    other.stop()
+    other.start()
+    eventually(lambda: kept(other, "x") == renumbered)
 
 
 @pytest.mark.parametrize("qos", [0, 1])

@@ -6,7 +6,7 @@ import pytest
 from gate import DISCARD, PASS, PUBACK, SUBSCRIBE, UNSUBSCRIBE, gate_fixture, quota  # noqa: F401
 from gateway import device
 from relay import all_arrive, counter_fixture, retained  # noqa: F401
-from support import eventually
+from support import eventually, pollgate
 
 X = {"x": 'address = "hr:0"'}
 V5 = 'protocol = "5"\n'
@@ -84,6 +84,18 @@ def test_an_mqtt_5_broker_says_why_it_disconnects(gateway, plc, gate, code, mean
     gateway.run(device(plc.url, X), mqtt=V5)
     gateway.logged("lost the broker", meaning, '"go {}on"')
     gateway.sample("plc/x", code=192)
+
+
+def test_a_sending_that_falls_behind_turns_offline_and_warns(gateway, counter, observer):
+    options = {"mqtt": 'max_rate = 30\nkeepalive = "2s"\nspool_size = "4KB"'}
+    gateway.run(counter.config(poll="1s"), **options)
+    eventually(lambda: observer.raw("gw/status"))
+    gateway.reload(counter.config(), **options)
+    gateway.logged("fallen behind")
+    eventually(lambda: observer.raw("gw/status")[-1] == b"offline")
+    assert "is behind" in pollgate("status", "--check", "-c", gateway.config).stdout
+    gateway.reload(counter.config(poll="1s"), **options)
+    eventually(lambda: observer.raw("gw/status")[-1] == b"online")
 
 
 def test_barriers_stay_below_five_a_second(gateway, counter, gate):

@@ -206,7 +206,9 @@ std::string usable_if(const Plant& plant, TagId tag, const Classes& classes) {
     if (!classes.state_class.starts_with("total"))
         codes.insert(codes.end(), {number(inaccurate), number(out_of_range)});
     // What has been counted stays true, unless the user has asked to be told of a standstill.
-    if (rules.total || (rules.counter && rules.frozen_after == 0s)) codes.push_back(number(last_usable));
+    // An output has this code after each write, until it is read again.
+    if (rules.total || ((rules.counter || rules.write) && rules.frozen_after == 0s))
+        codes.push_back(number(last_usable));
     if (rules.total) codes.push_back(number(uncertain));
     // Elsewhere, the uncertain input of a computed tag may be an old one.
     if (rules.total || plant.devices[plant.tags[tag].device].simulate) codes.push_back(number(sub_normal));

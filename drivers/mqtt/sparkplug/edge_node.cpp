@@ -121,7 +121,7 @@ public:
         return true;
     }
 
-    void received(const Incoming& message) override {
+    bool received(const Incoming& message) override {
         const std::string device_orders = topic("DCMD") + '/';
         if (message.topic == host_.topic()) {
             const bool was_online = host_.is_online();
@@ -141,6 +141,7 @@ public:
                 submit_(std::move(command));
             }
         }
+        return !node_born_ || host_.is_online();
     }
 
     void close(Connection& connection, bool /*for_good*/) override {
@@ -153,8 +154,6 @@ public:
         return host_.is_online() ? ""
                                  : fmt::format("waiting for the primary host {}", settings_.sparkplug.primary_host);
     }
-
-    bool must_disconnect() const override { return node_born_ && !host_.is_online(); }
 
 private:
     struct Device {

@@ -85,6 +85,7 @@ TEST_CASE("an imported energy is a meter unless its name says otherwise") {
                 {"RATED_ENERGY", "[kWh|energy_storage|measurement]"},
                 {"Net energy", "[kWh|energy|total]"},
                 {"GENERATED_ENERGY", "[kWh|energy|total_increasing]"},
+                {"Capacitive reactive energy", "[kWh|energy|total_increasing]"},
                 {"Netzbezug", "[kWh|energy|total_increasing]"}},
                [](const std::string& name) {
                    return classes_of_import("name,address,type,unit\n" + name + ",0,u16,kWh", importer::wire_hr);

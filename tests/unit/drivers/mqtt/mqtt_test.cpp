@@ -83,75 +83,56 @@ TEST_CASE("window: a message counts as ignored only once a later probe has its a
 
 /// A connection's status, and the words that it sends with the second of each.
 struct StatusStory {
-    void open(Features features = {}) { status.open(features, now); }
-
-    std::string run(int seconds, const std::function<void()>& each_second = [] {}) {
+    std::string run(int seconds, bool is_current) {
         std::string words;
         for (int second = 0; second <= seconds; ++second) {
-            if (second > 0) status.tick(now += 1s);
-            each_second();
-            if (const auto word = status.take_due()) {
+            if (second > 0) now += 1s;
+            if (is_current) {
+                status.current(now);
+                status.caught_up(now);
+            }
+            if (const auto word = status.take_due(now)) {
                 words += fmt::format("{}@{} ", word == MessageKind::online ? "online" : "offline", second);
             }
         }
         return words;
     }
 
-    std::string run_current(int seconds) {
-        return run(seconds, [this] {
-            while (spool.next()) continue;
-            status.caught_up(now);
-        });
-    }
-
     MqttSettings settings;
-    Spool spool;
-    GatewayStatus status{settings, spool};
+    GatewayStatus status{settings};
     Instant now = start;
 };
 
-TEST_CASE("status: online is renewed only where it expires") {
+TEST_CASE("status: online is renewed after each keepalive") {
     StatusStory story;
-    story.open();
-    CHECK(story.run_current(70) == "online@0 online@30 online@60 ");
-    for (const Features features : {Features{.protocol = Protocol::v311}, Features{.retain = false}}) {
-        story.open(features);
-        CHECK(story.run_current(70) == "online@0 ");
-    }
+    story.status.open(story.now);
+    CHECK(story.run(70, true) == "online@0 online@30 online@60 ");
 }
 
 TEST_CASE("status: an online that the broker may have kept does not stand over a backlog") {
     StatusStory story;
-    story.open();
-    CHECK(story.run(100) == "offline@2 ");
-    CHECK(story.run_current(5) == "online@0 ");
+    story.status.open(story.now);
+    CHECK(story.run(100, false) == "offline@2 ");
+    CHECK(story.status.is_behind(story.now));
+    CHECK(story.run(5, true) == "online@0 ");
+    CHECK_FALSE(story.status.is_behind(story.now));
 }
 
-TEST_CASE("status: it turns offline once the sending is a keepalive behind, but not for a steady small lag") {
+TEST_CASE("status: it turns offline once the sending has not caught up for a keepalive") {
     StatusStory story;
-    story.open({.protocol = Protocol::v311});
-    story.run_current(0);
-    const auto append = [&story] { story.spool.append({MessageKind::sample, "t", "1"}); };
-    for (int message = 0; message < 10; ++message) append();
-    CHECK(story
-              .run(100,
-                   [&] {
-                       append();
-                       story.spool.next();
-                   })
-              .empty());
-    story.run_current(1);
-    CHECK(story.run(100, append) == "offline@31 ");
-    CHECK(story.run_current(1) == "online@0 ");
+    story.status.open(story.now);
+    story.run(5, true);
+    CHECK(story.run(100, false) == "online@25 offline@31 ");
+    CHECK(story.run(1, true) == "online@0 ");
 }
 
 TEST_CASE("status: after a change of broker, online is repeated against a late will") {
     StatusStory story;
     story.settings.urls.resize(2);
-    story.open({.protocol = Protocol::v311});
-    CHECK(story.run_current(70) == "online@0 ");
-    story.open({.protocol = Protocol::v311});
-    CHECK(story.run_current(70) == "online@0 online@5 online@15 online@35 online@65 ");
+    story.status.open(story.now);
+    CHECK(story.run(40, true) == "online@0 online@30 ");
+    story.status.open(story.now);
+    CHECK(story.run(70, true) == "online@0 online@5 online@15 online@35 online@65 ");
 }
 
 TEST_CASE("command topics: only a live message with commands on is a command") {

@@ -103,6 +103,28 @@ TEST_CASE("ladder: a link that comes and goes costs no feature that has worked")
     }
 }
 
+TEST_CASE("ladder: a balancer with one of up to three nodes alive costs no feature") {
+    for (int nodes = 2; nodes <= 3; ++nodes) {
+        for (int first = 0; first < nodes; ++first) {
+            Ladder ladder({.qos = 2});
+            int turn = first;
+            CHECK(Features{} == settle(ladder, [&](Features) {
+                      return turn++ % nodes != 0 ? std::optional(hang_up_at_connect()) : std::nullopt;
+                  }));
+        }
+    }
+}
+
+TEST_CASE("failover: the ladder follows the address that answers, and stays at the first broker") {
+    BrokerFailover brokers;
+    brokers.adopt({.urls = {{{"first"}}, {{"second"}}}});
+    brokers.ended({.cause = Cause::hung_up, .failed_address = "::1"}, Verdict::none, t0);
+    CHECK_FALSE(brokers.ended({.cause = Cause::unreachable}, Verdict::none, t0));
+    const Attempt next = brokers.next_attempt({}, false);
+    CHECK(next.url.place.host == "first");
+    CHECK(next.features.protocol == Protocol::v311);
+}
+
 TEST_CASE("ladder: a broker that loses a feature is followed") {
     Ladder ladder({});
     REQUIRE(ladder.opened({}));
@@ -114,7 +136,7 @@ TEST_CASE("ladder: a protocol that is set stays, and so does one that the broker
     Ladder set({.protocol = Protocol::v5});
     Ladder accepted({});
     for (int attempt = 0; attempt < 10; ++attempt) {
-        set.ended({.cause = Cause::rejected, .reason = reason::unsupported_protocol});
+        set.ended({.cause = Cause::hung_up, .reason = reason::unsupported_protocol});
         accepted.ended({.cause = Cause::hung_up, .accepted = true});
         CHECK(set.next().protocol == Protocol::v5);
         CHECK(accepted.next().protocol == Protocol::v5);
@@ -124,7 +146,7 @@ TEST_CASE("ladder: a protocol that is set stays, and so does one that the broker
 
 TEST_CASE("ladder: what the broker says that it lacks needs no trial") {
     Ladder ladder({.qos = 2});
-    CHECK(ladder.ended({.cause = Cause::rejected, .reason = reason::retain_not_supported}));
+    CHECK(ladder.ended({.cause = Cause::hung_up, .reason = reason::retain_not_supported}));
     CHECK(ladder.opened({.qos = 1}));
     CHECK(ladder.kept() == Features{Protocol::v5, false, 1});
 }
@@ -144,10 +166,7 @@ TEST_CASE("failover: a CONNECT follows the one before by more than a second, and
 }
 
 Ending ends_on(std::vector<Packet> unconfirmed, bool takes_others = true) {
-    return {.cause = Cause::hung_up,
-            .answered = takes_others,
-            .published = takes_others,
-            .unconfirmed = std::move(unconfirmed)};
+    return {.cause = Cause::hung_up, .published = takes_others, .unconfirmed = std::move(unconfirmed)};
 }
 
 /// Gives how many connections the packet ends until it is banned, or 0 if it never is.
@@ -202,11 +221,34 @@ TEST_CASE("refusals: data waits in Sparkplug, and where the broker takes nothing
     }
 }
 
-TEST_CASE("refusals: a subscription is not given up over a short spell in which the broker takes nothing") {
+TEST_CASE("refusals: nothing is banned while a broker that has taken the status takes nothing") {
+    for (const MessageKind kind :
+         {MessageKind::subscription, MessageKind::alarm, MessageKind::online, MessageKind::sample}) {
+        Refusals refusals;
+        refusals.confirmed({MessageKind::online, "status"});
+        refusals.confirmed({kind, "t"});
+        CHECK(connections_to_ban(refusals, ends_on({{kind, "t"}}, false)) == 0);
+    }
+}
+
+TEST_CASE("refusals: without the status a ban is a guess, which is withdrawn if the status is taken after all") {
+    for (const MessageKind kind : {MessageKind::device_state, MessageKind::sample}) {
+        Refusals refusals;
+        refusals.confirmed({MessageKind::sample, "other"});
+        CHECK(connections_to_ban(refusals, ends_on({{kind, "t"}}, false)) == 3);
+        CHECK_FALSE(refusals.banned_in_error());
+        refusals.confirmed({MessageKind::online, "status"});
+        CHECK(refusals.banned_in_error());
+    }
+}
+
+TEST_CASE("refusals: one cut sends one packet alone, however many of its topic were under way") {
     Refusals refusals;
-    const Packet subscription{MessageKind::subscription, "s"};
-    refusals.confirmed(subscription);
-    CHECK(connections_to_ban(refusals, ends_on({subscription}, false)) == 10);
+    const Packet batch{MessageKind::sample, "batch", 10};
+    refusals.ended(ends_on(std::vector(200, batch)));
+    CHECK(refusals.goes_alone(batch));
+    refusals.confirmed(batch);
+    CHECK_FALSE(refusals.goes_alone(batch));
 }
 
 TEST_CASE("refusals: a kind is given up with its third topic, or later if some get through") {
