@@ -11,9 +11,10 @@ from support import eventually
 def entities(broker, count, category=None):
     """By name, once the gateway is online with that many of the category. Each has its `component` added."""
     def probe():
-        found = {topic: payload for topic, payload in retained(broker.port, "homeassistant/#").items()
-                 if json.loads(payload).get("entity_category") == category}
-        return len(found) == count and b"online" in retained(broker.port, "+/status").values() and found
+        topics = retained(broker.port)
+        found = {topic: payload for topic, payload in topics.items()
+                 if topic.endswith("/config") and json.loads(payload).get("entity_category") == category}
+        return len(found) == count and b"online" in topics.values() and found
 
     configs = {}
     for topic, payload in eventually(probe).items():

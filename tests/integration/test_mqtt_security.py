@@ -172,7 +172,8 @@ def test_a_reset_in_the_handshake_suggests_the_client_certificate(tmp_path, plc,
         server.settimeout(30)
         gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
         request.addfinalizer(gateway.close)
-        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}), mqtt=identity(keys) + '\nprotocol = "5"\nretain = "never"')
+        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}),
+                    mqtt=identity(keys) + '\nprotocol = "5"\nretain = "never"')
         with context.wrap_socket(server.accept()[0], server_side=True) as connection:
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         assert "client certificate" in gateway.logged("cannot connect")[0]

@@ -94,7 +94,8 @@ def test_online_does_not_stand_over_a_backlog(gateway, counter, relay, plc, obse
 
 
 def test_online_is_renewed_and_does_not_outlive_a_power_cut(tmp_path, gateway, plc, strict):
-    broker = strict(f"persistence true\npersistence_location {tmp_path}/\nautosave_interval 1\nautosave_on_changes true")
+    broker = strict(f"persistence true\npersistence_location {tmp_path}/\n"
+                    "autosave_interval 1\nautosave_on_changes true")
     gateway.run(device(plc.url, X), mqtt='keepalive = "2s"')
     eventually(lambda: gateway.observer.raw("gw/status") == [b"online"] * 3)
     gateway.process.send_signal(signal.SIGSTOP)
