@@ -146,37 +146,39 @@ def test_the_handshake_carries_the_name_and_alpn_to_a_second_address(tmp_path, p
             assert b"MQTT" in connection.recv(1000)
 
 
-def test_the_reason_for_a_disconnect_is_logged_under_tls(tmp_path, plc, keys, request):
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(keys / "server.crt", keys / "server.key")
-    with socket.create_server(("127.0.0.1", unused_port())) as server:
-        server.settimeout(30)
-        gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
-        request.addfinalizer(gateway.close)
-        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}), mqtt=identity(keys))
-        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
-            stream = packets(connection)
-            next(stream)
-            connection.sendall(b"\x20\x03\x00\x00\x00")
-            (_, first), _ = next(stream), next(stream)
-            connection.sendall(b"\x40\x02" + first.id)
-            connection.sendall(b"\xe0\x0b\x87\x09\x1f\x00\x06policy")
-            gateway.logged("lost the broker", "not authorized", '"policy"')
+@pytest.fixture
+def accept_tls(tmp_path, plc, keys, request):
+    """Gives a gateway with the further keys `mqtt`, and the broker's end of its first TLS connection."""
+    def accept(mqtt=""):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(keys / "server.crt", keys / "server.key")
+        with socket.create_server(("127.0.0.1", unused_port())) as server:
+            server.settimeout(30)
+            gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
+            request.addfinalizer(gateway.close)
+            gateway.run(device(plc.url, {"x": 'address = "hr:0"'}), mqtt=f"{identity(keys)}\n{mqtt}")
+            return gateway, context.wrap_socket(server.accept()[0], server_side=True)
+    return accept
 
 
-def test_a_reset_in_the_handshake_suggests_the_client_certificate(tmp_path, plc, keys, request):
+def test_the_reason_for_a_disconnect_is_logged_under_tls(accept_tls):
+    gateway, connection = accept_tls()
+    with connection:
+        stream = packets(connection)
+        next(stream)
+        connection.sendall(b"\x20\x03\x00\x00\x00")
+        (_, first), _ = next(stream), next(stream)
+        connection.sendall(b"\x40\x02" + first.id)
+        connection.sendall(b"\xe0\x0b\x87\x09\x1f\x00\x06policy")
+        gateway.logged("lost the broker", "not authorized", '"policy"')
+
+
+def test_a_reset_in_the_handshake_suggests_the_client_certificate(accept_tls):
     """A broker that closes with data unread sends a reset, which can overtake its alert."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(keys / "server.crt", keys / "server.key")
-    with socket.create_server(("127.0.0.1", unused_port())) as server:
-        server.settimeout(30)
-        gateway = Gateway(tmp_path, f"mqtts://localhost:{server.getsockname()[1]}")
-        request.addfinalizer(gateway.close)
-        gateway.run(device(plc.url, {"x": 'address = "hr:0"'}),
-                    mqtt=identity(keys) + '\nprotocol = "5"\nretain = "never"')
-        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
-            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        assert "client certificate" in gateway.logged("cannot connect")[0]
+    gateway, connection = accept_tls('protocol = "5"\nretain = "never"')
+    with connection:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    assert "client certificate" in gateway.logged("cannot connect")[0]
 
 
 def test_a_key_that_does_not_fit_says_so(connect, keys):
