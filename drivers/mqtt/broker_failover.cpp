@@ -25,7 +25,8 @@ std::string text_of(const BrokerUrl& url) { return (url.tls ? "mqtts://" : "mqtt
 
 void BrokerFailover::adopt(const MqttSettings& settings) {
     brokers_.clear();
-    for (const BrokerUrl& url : settings.urls) brokers_.push_back({url, Ladder(settings)});
+    for (const BrokerUrl& url : settings.urls)
+        brokers_.push_back({url, Ladder(settings), std::make_shared<Refusals>()});
     current_ = failures_ = short_lived_ = 0;
     url_ = text_of(settings.urls.front());
     error_ = "connecting";
@@ -37,13 +38,20 @@ bool BrokerFailover::none_retains() const {
     return std::ranges::none_of(brokers_, [](const Broker& broker) { return broker.ladder.kept().retain; });
 }
 
-Attempt BrokerFailover::next_attempt(Will will, bool wants_opening) {
+bool BrokerFailover::lift_bans() {
+    return std::ranges::count_if(brokers_, [](const Broker& broker) { return broker.refusals->lift_bans(); }) > 0;
+}
+
+Attempt BrokerFailover::next_attempt(Will will) {
     const Broker& broker = brokers_[current_];
     url_ = text_of(broker.url);
+    // Sparkplug's will cannot come before its birth, which shows as well that the broker takes messages.
+    const bool has_opening =
+        !will.is_ndeath && broker.refusals->wants_opening() && !broker.ladder.refuses_any_opening();
     return {.url = broker.url,
             .features = broker.ladder.next(),
             .will = std::move(will),
-            .has_opening = wants_opening && !broker.ladder.refuses_any_opening(),
+            .has_opening = has_opening,
             .failed_addresses = broker.failed_addresses,
             // Every other round gives each address its full time, in case the link is only slow.
             .hurried = failures_ / brokers_.size() % 2 == 0};

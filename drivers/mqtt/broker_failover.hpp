@@ -19,7 +19,11 @@ public:
     bool none_retains() const;
 
     Instant next_attempt_due() const { return next_attempt_; }
-    Attempt next_attempt(Will will, bool wants_opening);
+    Attempt next_attempt(Will will);
+    /// Those of the broker in use, or to be tried next.
+    const std::shared_ptr<Refusals>& refusals() const { return brokers_[current_].refusals; }
+    /// False if no broker had one.
+    bool lift_bans();
     /// The connection has opened, with `features`. False if it is only a trial, and must be closed.
     bool opened(Features features, std::uint64_t backlog, Instant now);
     /// The connection was closed on purpose, and the same broker is tried next.
@@ -31,6 +35,7 @@ private:
     struct Broker {
         BrokerUrl url;
         Ladder ladder;
+        std::shared_ptr<Refusals> refusals;  ///< shared with a connection, which may outlast a reload
         std::vector<std::string> failed_addresses;
         std::optional<Ending> answer;  ///< of the first of these that could be reached
         std::string logged;            ///< so that a repeat is not logged

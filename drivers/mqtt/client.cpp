@@ -167,7 +167,7 @@ int Client::barrier() {
 }
 
 void Client::disconnect() {
-    const bool with_will = attempt.will.follows_disconnect && attempt.features.protocol == Protocol::v5;
+    const bool with_will = attempt.will.is_ndeath && attempt.features.protocol == Protocol::v5;
     mosquitto_disconnect_v5(handle_.get(), with_will ? MQTT_RC_DISCONNECT_WITH_WILL_MSG : 0, nullptr);
 }
 

@@ -14,7 +14,7 @@ namespace pollgate::mqtt {
 struct Will {
     std::string topic;
     std::string payload;
-    bool follows_disconnect = false;  ///< with MQTT 5, a clean disconnect does not call it off
+    bool is_ndeath = false;  ///< Sparkplug's; with MQTT 5, a clean disconnect does not call it off
 };
 
 /// Where and how to connect.

@@ -25,11 +25,11 @@ Duration ack_timeout(const MqttSettings& settings) { return std::clamp<Duration>
 
 }  // namespace
 
-Connection::Connection(Loop& loop, const MqttSettings& settings, Attempt attempt, Pacer& pacer, Refusals& refusals,
-                       Listener& listener)
+Connection::Connection(Loop& loop, const MqttSettings& settings, Attempt attempt, Pacer& pacer,
+                       std::shared_ptr<Refusals> refusals, Listener& listener)
     : loop_(loop),
       pacer_(pacer),
-      refusals_(refusals),
+      refusals_(std::move(refusals)),
       listener_(listener),
       client_(std::make_shared<Client>(settings, std::move(attempt))),
       window_(1, ack_timeout(settings)),
@@ -94,9 +94,6 @@ void Connection::accepted() {
 void Connection::read() {
     const Failure failure = client_->read();
     if (phase_ == Phase::connecting && client_->is_accepted()) accepted();
-    if (phase_ == Phase::closing && !client_->answers.empty()) {
-        deadline_ = std::min(steady_now() + round_trip_ + longest_silence_in_goodbye, began_ + longest_goodbye);
-    }
     if (!client_->answers.empty()) take_answers();
     if (phase_ == Phase::opening && is_settled()) {
         phase_ = Phase::open;
@@ -125,8 +122,13 @@ void Connection::flush() {
     set_timer();
 }
 
+Instant Connection::deadline() const {
+    if (phase_ != Phase::closing || window_.unanswered() == 0) return deadline_;
+    return std::min(deadline_, std::max(began_, window_.waiting_since()) + round_trip_ + longest_silence_in_goodbye);
+}
+
 void Connection::set_timer() {
-    Instant due = std::min({deadline_, keepalive_due_, slot_due_, barrier_due(), window_.deadline()});
+    Instant due = std::min({deadline(), keepalive_due_, slot_due_, barrier_due(), window_.deadline()});
     if (qos_ > 0) due = std::min(due, window_.probe_deadline(pacer_.patience()));
     if (qos_ == 1) {
         // Acknowledgements are read in groups, since waking for each would cost more than sending its message did.
@@ -150,8 +152,8 @@ void Connection::set_timer() {
 
 void Connection::check(Instant now) {
     if (phase_ == Phase::ended) return;
-    if (now >= deadline_) {
-        return end(watch_ ? Cause::silence : Cause::unreachable, "no answer in " + to_string(deadline_ - began_));
+    if (now >= deadline()) {
+        return end(watch_ ? Cause::silence : Cause::unreachable, "no answer in " + to_string(deadline() - began_));
     }
     const bool probe_is_due = qos_ > 0 && now >= window_.probe_deadline(pacer_.patience());
     if (window_.probe_is_answered() && (probe_is_due || now >= window_.deadline())) {
@@ -175,7 +177,7 @@ void Connection::close(std::string why) {
     ending_.why = std::move(why);
     phase_ = Phase::closing;
     began_ = steady_now();
-    deadline_ = began_ + round_trip_ + longest_silence_in_goodbye;
+    deadline_ = began_ + longest_goodbye;
     flush();
 }
 

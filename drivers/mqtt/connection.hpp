@@ -29,8 +29,8 @@ public:
         virtual void ended(const Ending& ending) = 0;
     };
 
-    Connection(Loop& loop, const MqttSettings& settings, Attempt attempt, Pacer& pacer, Refusals& refusals,
-               Listener& listener);
+    Connection(Loop& loop, const MqttSettings& settings, Attempt attempt, Pacer& pacer,
+               std::shared_ptr<Refusals> refusals, Listener& listener);
 
     void subscribe(const std::string& pattern, int qos);
     /// False if the message is dropped, since the broker would refuse it.
@@ -70,6 +70,7 @@ private:
     void accepted();
     void read();
     void check(Instant now);
+    Instant deadline() const;
     void set_timer();
     void hung_up(const std::string& why);
     void end(Ending::Cause cause, std::string why);
@@ -90,7 +91,7 @@ private:
 
     Loop& loop_;
     Pacer& pacer_;
-    Refusals& refusals_;
+    std::shared_ptr<Refusals> refusals_;
     Listener& listener_;
     std::shared_ptr<Client> client_;  ///< shared with the thread that connects
     const MqttSettings& settings_ = client_->settings;

@@ -20,7 +20,7 @@ constexpr Duration shortest_pause = 2ms;
 
 void Connection::subscribe(const std::string& pattern, int qos) {
     Packet packet{.kind = MessageKind::subscription, .topic = pattern, .qos = qos, .position = position_};
-    if (refusals_.ban_on(packet) == 0) submit(std::move(packet), {});
+    if (refusals_->ban_on(packet) == 0) submit(std::move(packet), {});
 }
 
 bool Connection::publish(const Message& message, bool from_spool) {
@@ -50,12 +50,12 @@ void Connection::drop(Packet packet, const Answer& answer) {
 
 /// The reason code for which the broker is known to refuse such a message, or 0.
 std::uint8_t Connection::known_refusal(const Packet& packet) const {
-    return client_->fits(packet) ? refusals_.ban_on(packet) : reason::packet_too_large;
+    return client_->fits(packet) ? refusals_->ban_on(packet) : reason::packet_too_large;
 }
 
 void Connection::submit(Packet packet, std::string_view payload) {
     // `online` goes only once the broker has confirmed all that it vouches for.
-    packet.alone = packet.kind == MessageKind::online || refusals_.goes_alone(packet);
+    packet.alone = packet.kind == MessageKind::online || refusals_->goes_alone(packet);
     if (outbox_.empty() && !awaits_answers(packet) && slot_is_free()) return send(std::move(packet), payload);
     outbox_.push_back({std::move(packet), std::string(payload)});
 }
@@ -130,7 +130,7 @@ void Connection::take_answers() {
         // A message over the quota stays in the spool.
         if (phase_ == Phase::ended) break;
         window_.answered(answer.id, now, [this](const Packet& confirmed) {
-            refusals_.confirmed(confirmed);
+            refusals_->confirmed(confirmed);
             ending_.published = ending_.published || confirmed.kind != MessageKind::subscription;
         });
     }

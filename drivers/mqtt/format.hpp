@@ -34,6 +34,8 @@ public:
     /// the gateway does not come straight back to this broker.
     virtual void close(Connection& connection, bool for_good) = 0;
 
+    /// Has the current state sent once more.
+    virtual void send_again() {}
     virtual bool is_behind() const { return false; }
     /// Why the format sends nothing although the broker is connected. Empty if it does send.
     virtual std::string waiting_for() const { return {}; }

@@ -50,7 +50,7 @@ bool Ladder::ended(const Ending& ending) {
         return kept_ != before;
     }
     if (ending.opened) return worked_ != 0;
-    if (ending.accepted || credit_ == 0) return step_down(ending.accepted);
+    if (credit_ == 0 || (ending.accepted && worked_ == 0)) return step_down(ending.accepted);
     --credit_;
     return worked_ != 0;
 }

@@ -1,12 +1,12 @@
 // The formats `tag`, `batch` and `influx`, whose messages wait in the spool just as they are sent.
 #include <algorithm>
 
+#include "decode/engine/sample_line.hpp"
 #include "drivers/log/log.hpp"
 #include "drivers/mqtt/format.hpp"
 #include "drivers/mqtt/gateway_status.hpp"
 #include "drivers/mqtt/home_assistant/discovery.hpp"
 #include "drivers/mqtt/json_messages.hpp"
-#include "drivers/mqtt/line_protocol.hpp"
 
 namespace pollgate::mqtt {
 namespace {
@@ -115,6 +115,8 @@ public:
         return first_unsampled_ == tag_message_.size() && status_.caught_up(steady_now());
     }
 
+    void send_again() override { republish_ = {.below = spool_.end(), .renumber = republish_ && republish_->renumber}; }
+
     bool is_behind() const override { return status_.is_behind(steady_now()); }
 
     bool received(const Incoming& message) override {
@@ -162,7 +164,7 @@ private:
         if (tags_are_retained() && connection.features().retain) return true;
         after_discovery_.after(time_to_subscribe, [this, status_is_retained = connection.features().retain] {
             if (!status_is_retained) status_.repeat();
-            republish_ = {.below = spool_.end(), .renumber = republish_ && republish_->renumber};
+            send_again();
             wake_();
         });
         return true;

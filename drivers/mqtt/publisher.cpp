@@ -36,7 +36,6 @@ void Publisher::adopt(const MqttSettings& settings) {
     settings_ = settings;
     brokers_.adopt(settings_);
     pacer_ = Pacer(settings_.max_rate);
-    refusals_ = {};
     spool_.resize({settings_.spool_size});
     const FormatContext context{
         loop_, engine_, store_, settings_, std::bind_front(&Publisher::submit, this), [this] { send_soon(); }};
@@ -58,8 +57,8 @@ void Publisher::deliver(const Changes& changes) {
 void Publisher::reloaded(const Reload& reload) {
     format_->reloaded(reload);
     find_stale_topics(false);
-    // Subscriptions and discovery messages that were banned are sent only at the start of a session.
-    if (refusals_.lift_bans()) reconnect();
+    // The access list may have been mended, and what it refused is sent again only at the start of a session.
+    if (brokers_.lift_bans() || was_refused_) reconnect();
     send_soon();
 }
 
@@ -86,16 +85,14 @@ void Publisher::stop(Task done) {
 
 void Publisher::connect_when_due() {
     timer_.at(brokers_.next_attempt_due(), [this] {
-        // Sparkplug's will cannot come before its birth, which shows as well that the broker takes messages.
-        const bool wants_opening = deciding_ && settings_.format != PayloadFormat::sparkplug;
-        connection_.emplace(loop_, settings_, brokers_.next_attempt(format_->will(), wants_opening), pacer_, refusals_,
+        connection_.emplace(loop_, settings_, brokers_.next_attempt(format_->will()), pacer_, brokers_.refusals(),
                             static_cast<Listener&>(*this));
     });
 }
 
 void Publisher::opened() {
     if (!brokers_.opened(connection_->features(), spool_.messages(), steady_now())) return connection_->close();
-    deciding_ = false;
+    was_refused_ = false;
     report_.connected(steady_now());
     on_link_(std::nullopt);
     store_.spool_is_draining(true);
@@ -123,8 +120,8 @@ void Publisher::progressed() {
         // The cleared topics are still in use, and their subscribers have just seen them emptied.
         if (settings_.retain == Retain::nothing) reconnect();
     }
-    if (is_open() && refusals_.banned_in_error()) {
-        refusals_ = {};
+    if (is_open() && brokers_.refusals()->banned_in_error()) {
+        *brokers_.refusals() = Refusals();
         reconnect();
     }
     store_.schedule_spool_io();
@@ -135,6 +132,11 @@ void Publisher::received(const Incoming& message) {
     if (auto command = command_from(message, settings_)) return submit(std::move(*command));
     if (!format_->received(message)) disconnect();
     send_soon();
+}
+
+void Publisher::refused(const Packet& packet, const Answer& answer) {
+    was_refused_ = true;
+    report_.refused(packet, answer);
 }
 
 void Publisher::submit(Command command) {
@@ -179,9 +181,13 @@ void Publisher::ended(const Ending& ending) {
 
 /// Draws the consequences if the broker ended the connection over what it was sent.
 Refusals::Verdict Publisher::learn_from(const Ending& ending) {
-    const auto verdict = refusals_.ended(ending);
-    deciding_ = deciding_ || verdict != Refusals::Verdict::none;
-    if (verdict == Refusals::Verdict::banned) ban_timer_.after(longest_ban, [this] { refusals_.lift_bans(); });
+    const auto verdict = brokers_.refusals()->ended(ending);
+    if (verdict == Refusals::Verdict::banned) {
+        ban_timer_.after(longest_ban, [this] {
+            // A format that still waits has lost the subscription that it needs.
+            if (brokers_.lift_bans()) format_->waiting_for().empty() ? format_->send_again() : reconnect();
+        });
+    }
     if (ending.cause != Ending::Cause::ignored) return verdict;
     // A packet that is ignored after a second of silence has met no quota.
     const unsigned taken = ending.unconfirmed.empty() ? 0 : ending.unconfirmed.front().rate;

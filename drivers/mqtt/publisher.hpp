@@ -35,7 +35,7 @@ private:
     void progressed() override;
     void ticked() override { send_soon(); }
     void received(const Incoming& message) override;
-    void refused(const Packet& packet, const Answer& answer) override { report_.refused(packet, answer); }
+    void refused(const Packet& packet, const Answer& answer) override;
     void ended(const Ending& ending) override;
 
     bool is_open() const { return connection_ && connection_->is_open(); }
@@ -60,11 +60,10 @@ private:
     std::unique_ptr<Format> format_;
     BrokerFailover brokers_;
     Pacer pacer_;
-    Refusals refusals_;
     DeliveryReport report_{spool_};
     StaleTopics stale_{store_};
     std::optional<Connection> connection_;
-    bool deciding_ = false;  ///< the next connection decides whether a packet is refused
+    bool was_refused_ = false;  ///< something, during this connection
     bool send_posted_ = false;
     bool held_back_ = false;  ///< sending waits for room in the window, or for the pace
     bool is_reconnecting_ = false;

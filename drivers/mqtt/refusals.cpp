@@ -16,12 +16,10 @@ constexpr bool is_status(MessageKind kind) { return kind == MessageKind::online 
 
 void log_refusal(const Packet& packet, const Ending& ending, std::string_view outcome) {
     const char* verb = ending.cause == Ending::Cause::ignored ? "does not acknowledge" : "closes the connection after";
-    if (packet.kind == MessageKind::subscription) {
-        return log::error(
-            "the broker {} the subscription to {}: check its access list; pollgate continues without this subscription",
-            verb, packet.topic);
-    }
-    log::error("the broker {} a message of {} bytes on {}: {}; {}", verb, packet.size, packet.topic,
+    const std::string what = packet.kind == MessageKind::subscription
+                                 ? "the subscription to"
+                                 : fmt::format("a message of {} bytes on", packet.size);
+    log::error("the broker {} {} {}: {}; {}", verb, what, packet.topic,
                ending.reason != 0 ? reason::explained(ending.reason)
                                   : "check its size limit, its access list and the characters it allows",
                outcome);
@@ -44,6 +42,8 @@ bool Refusals::goes_alone(const Packet& packet) const {
 void Refusals::confirmed(const Packet& packet) {
     records_[packet.kind].ever_confirmed = true;
     takes_status_ = takes_status_ || is_status(packet.kind);
+    if (packet.kind == MessageKind::subscription) subscribed_.insert(packet.topic);
+    wants_opening_ = wants_opening_ && packet.kind == MessageKind::offline;
     const auto found = suspects_.find(packet.topic);
     if (found == suspects_.end()) return;
     found->second.strikes = 0;
@@ -55,7 +55,9 @@ Refusals::Verdict Refusals::ended(const Ending& ending) {
     const bool by_the_broker = ending.cause == Ending::Cause::hung_up || ending.cause == Ending::Cause::ignored;
     // A message over the quota will be taken later.
     if (!by_the_broker || reason::asks_to_slow_down(ending.reason)) return Verdict::none;
-    if (ending.refused && ending.cause == Ending::Cause::hung_up) return ban(*ending.refused, ending);
+    // Some brokers say that they refuse a packet, and hang up all the same.
+    if (ending.refused && ++hang_ups_after_refusal_ >= strikes_to_refuse) return ban(*ending.refused, ending);
+    if (!ending.refused && ending.unconfirmed.empty()) hang_ups_after_refusal_ = 0;
 
     std::map<std::string, std::size_t> counts;
     for (const Packet& packet : ending.unconfirmed) ++counts[packet.topic];
@@ -70,12 +72,13 @@ Refusals::Verdict Refusals::ended(const Ending& ending) {
 
 Refusals::Verdict Refusals::strike(const Packet& packet, const Ending& ending) {
     const unsigned strikes = ++suspects_[packet.topic].strikes;
-    if (strikes < strikes_to_refuse) return strikes + 1 == strikes_to_refuse ? Verdict::deciding : Verdict::none;
+    wants_opening_ = strikes + 1 >= strikes_to_refuse;
+    if (strikes < strikes_to_refuse) return wants_opening_ ? Verdict::deciding : Verdict::none;
     // A broker that takes nothing, like a cluster in an election, has some other problem. But where it has never taken
-    // the status, no opening can tell, and one topic must not hold up the others for ever.
+    // the status, no opening can tell, and a side message must not hold up the data for ever.
     const bool is_proven = ending.published || ending.reason == reason::not_authorized;
     const bool may_guess =
-        !takes_status_ && !is_status(packet.kind) && (!is_data(packet.kind) || records_[packet.kind].ever_confirmed);
+        !takes_status_ && !is_status(packet.kind) && !is_data(packet.kind) && !subscribed_.contains(packet.topic);
     // In Sparkplug, later data depends on earlier data.
     if ((is_proven || may_guess) && !is_sparkplug(packet.kind)) {
         banned_blindly_ = banned_blindly_ || !is_proven;
@@ -101,13 +104,15 @@ Refusals::Verdict Refusals::ban(const Packet& packet, const Ending& ending) {
     if (is_alike &&
         ++record.banned_topics >= (record.ever_confirmed ? bans_of_a_proven_kind : bans_of_an_unproven_kind))
         record.ban = reason;
+    const std::string what = record.ban != 0 ? "all messages of its kind" : "such messages";
     log_refusal(packet, ending,
-                fmt::format("{} are dropped for ten minutes, or until a reload",
-                            record.ban != 0 ? "all messages of its kind" : "such messages"));
+                packet.kind == MessageKind::subscription ? "pollgate continues without this subscription"
+                                                         : what + " are dropped for ten minutes, or until a reload");
     return Verdict::banned;
 }
 
 bool Refusals::lift_bans() {
+    subscribed_.clear();
     for (auto& [kind, record] : records_) record = {record.ever_confirmed};
     return !std::exchange(bans_, {}).empty();
 }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "drivers/mqtt/packet.hpp"
 
@@ -13,7 +14,6 @@ namespace pollgate::mqtt {
 
 class Refusals {
 public:
-    /// With `deciding`, one more connection will tell, if it shows first that the broker takes other messages.
     enum class Verdict : std::uint8_t { none, deciding, banned };
 
     /// The reason code of the ban that covers the packet, or 0.
@@ -22,6 +22,8 @@ public:
     void confirmed(const Packet& packet);
     /// Logs what it decides.
     Verdict ended(const Ending& ending);
+    /// Whether the next connection decides, and so should show first that the broker takes other packets.
+    bool wants_opening() const { return wants_opening_; }
     /// False if there was none. One more refusal renews a ban.
     bool lift_bans();
     /// Whether a ban dates from when the broker took nothing, and it has since turned out to take the status.
@@ -51,6 +53,9 @@ private:
     std::map<std::string, Suspect> suspects_;  ///< by topic, like `bans_`
     std::map<std::string, Ban> bans_;
     std::map<MessageKind, Record> records_;
+    std::set<std::string> subscribed_;  ///< the subscriptions that have worked
+    unsigned hang_ups_after_refusal_ = 0;
+    bool wants_opening_ = false;
     bool takes_status_ = false;
     bool banned_blindly_ = false;
 };

@@ -1,4 +1,6 @@
 """Brokers with an access list or a size limit, by MQTT 3.1.1 and by MQTT 5."""
+import signal
+
 import pytest
 
 from broker import strict_fixture  # noqa: F401
@@ -57,7 +59,7 @@ def test_the_limits_of_an_mqtt_5_broker_are_obeyed(gateway, counter, plc, strict
     assert "lost the broker" not in gateway.log()
 
 
-def test_a_broker_that_hangs_up_after_each_refusal_loses_one_connection(tmp_path, gateway, counter, strict):
+def test_a_broker_that_hangs_up_after_each_refusal_holds_up_no_other(tmp_path, gateway, counter, strict):
     (tmp_path / "acl").write_text("topic deny gw/tag/plc/secret\ntopic readwrite #\n")
     strict(f"acl_file {tmp_path}/acl")
     web = Web(gateway)
@@ -68,6 +70,28 @@ def test_a_broker_that_hangs_up_after_each_refusal_loses_one_connection(tmp_path
     gateway.sample("plc/n", reason="out_of_service")
     # Both tags have a sample for each poll, and the secret's are each counted once.
     eventually(lambda: metric(web, "spool_dropped_total") == len({each["seq"] for each in gateway.samples("plc/n")}))
+
+
+def test_a_reload_sends_again_what_a_mended_access_list_had_refused(tmp_path, gateway, plc, strict):
+    (tmp_path / "acl").write_text("topic deny gw/tag/#\ntopic readwrite #\n")
+    broker = strict(f"acl_file {tmp_path}/acl\nmax_queued_messages 100000")
+    config = device(plc.url, {"x": 'address = "hr:0"'})
+    gateway.run(config)
+    gateway.logged("not authorized")
+    (tmp_path / "acl").write_text("topic readwrite #\n")
+    broker.process.send_signal(signal.SIGHUP)
+    eventually(lambda: gateway.observer.publish("gw/tag/probe", "") or gateway.observer.raw("gw/tag/probe"))
+    gateway.reload(config)
+    gateway.sample("plc/x", code=192)
+
+
+def test_sparkplug_keeps_its_subscriptions_while_the_broker_takes_nothing(gateway, counter, gate, observer):
+    observer.publish("spBv1.0/STATE/scada", '{"online":true,"timestamp":1}', retain=True)
+    gateway.run(counter.config(poll="50ms"), mqtt='format = "sparkplug"\nsparkplug.primary_host = "scada"')
+    eventually(lambda: observer.raw("spBv1.0/pollgate/DDATA/gw/plc"))
+    gate.rule = lambda packet: PASS if gate.connections > 5 else HANG_UP
+    eventually(lambda: len(observer.raw("spBv1.0/pollgate/DBIRTH/gw/plc")) == 2, 60, gateway.log)
+    assert "without this subscription" not in gateway.log()
 
 
 def test_a_retained_sample_that_cannot_be_replaced_is_cleared(gateway, plc, strict):

@@ -232,7 +232,7 @@ private:
     }
 
     Will death(unsigned bd_seq) const {
-        Will will{.topic = topic("NDEATH"), .follows_disconnect = true};
+        Will will{.topic = topic("NDEATH"), .is_ndeath = true};
         begin_payload(will.payload, now().wall);
         add_bd_seq(will.payload, bd_seq, now().wall);
         return will;

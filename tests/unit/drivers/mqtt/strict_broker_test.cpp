@@ -120,7 +120,7 @@ TEST_CASE("failover: the ladder follows the address that answers, and stays at t
     brokers.adopt({.urls = {{{"first"}}, {{"second"}}}});
     brokers.ended({.cause = Cause::hung_up, .failed_address = "::1"}, Verdict::none, t0);
     CHECK_FALSE(brokers.ended({.cause = Cause::unreachable}, Verdict::none, t0));
-    const Attempt next = brokers.next_attempt({}, false);
+    const Attempt next = brokers.next_attempt({});
     CHECK(next.url.place.host == "first");
     CHECK(next.features.protocol == Protocol::v311);
 }
@@ -232,14 +232,24 @@ TEST_CASE("refusals: nothing is banned while a broker that has taken the status 
 }
 
 TEST_CASE("refusals: without the status a ban is a guess, which is withdrawn if the status is taken after all") {
-    for (const MessageKind kind : {MessageKind::device_state, MessageKind::sample}) {
-        Refusals refusals;
-        refusals.confirmed({MessageKind::sample, "other"});
-        CHECK(connections_to_ban(refusals, ends_on({{kind, "t"}}, false)) == 3);
-        CHECK_FALSE(refusals.banned_in_error());
-        refusals.confirmed({MessageKind::online, "status"});
-        CHECK(refusals.banned_in_error());
-    }
+    Refusals refusals;
+    refusals.confirmed({MessageKind::sample, "other"});
+    CHECK(connections_to_ban(refusals, ends_on({{MessageKind::sample, "t"}}, false)) == 0);
+    CHECK(connections_to_ban(refusals, ends_on({{MessageKind::device_state, "d"}}, false)) == 3);
+    CHECK_FALSE(refusals.banned_in_error());
+    refusals.confirmed({MessageKind::online, "status"});
+    CHECK(refusals.banned_in_error());
+    Refusals sparkplug;
+    sparkplug.confirmed({MessageKind::subscription, "s"});
+    CHECK(connections_to_ban(sparkplug, ends_on({{MessageKind::subscription, "s"}}, false)) == 0);
+}
+
+TEST_CASE("refusals: a hang-up after a refusal may be a restart, until it has happened three times") {
+    Refusals refusals;
+    const Ending ending{
+        .cause = Cause::hung_up, .reason = reason::not_authorized, .refused = Packet{MessageKind::sample, "t", 50}};
+    CHECK(connections_to_ban(refusals, ending) == 3);
+    CHECK(refusals.ban_on({MessageKind::sample, "t", 1}) == reason::not_authorized);
 }
 
 TEST_CASE("refusals: one cut sends one packet alone, however many of its topic were under way") {

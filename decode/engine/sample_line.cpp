@@ -1,10 +1,10 @@
-#include "drivers/mqtt/line_protocol.hpp"
+#include "decode/engine/sample_line.hpp"
 
 #include <cmath>
 
 #include "decode/base/json.hpp"
 
-namespace pollgate::mqtt {
+namespace pollgate {
 namespace {
 
 void append_escaped(std::string& out, std::string_view text, std::string_view special) {
@@ -67,4 +67,4 @@ void append_line(std::string& out, const SeriesName& series, const Published& pu
     out += "000000\n";
 }
 
-}  // namespace pollgate::mqtt
+}  // namespace pollgate

@@ -4,7 +4,7 @@
 #include "decode/model/sample.hpp"
 #include "decode/model/states.hpp"
 
-namespace pollgate::mqtt {
+namespace pollgate {
 
 struct SeriesName {
     std::string_view gateway;
@@ -15,4 +15,4 @@ struct SeriesName {
 /// Appends the line, with its line break.
 void append_line(std::string& out, const SeriesName& series, const Published& published, const States& states);
 
-}  // namespace pollgate::mqtt
+}  // namespace pollgate
