@@ -8,6 +8,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "drivers/io/descriptor.hpp"
@@ -231,7 +232,8 @@ Failure Client::read() {
         const ssize_t peeked = recv(socket(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
         if (peeked == 0 || (peeked < 0 && errno != EAGAIN)) return closed_early();
     }
-    if (accepted_ && attempt.features.protocol == Protocol::v5) peek();
+    // Just the awaited acknowledgements are the usual case, and a peek would cost as much as reading several.
+    if (int size = 0; accepted_ && (ioctl(socket(), FIONREAD, &size) != 0 || size != wake_after_bytes_)) peek();
     errno = 0;  // the library stops reading at a stale EAGAIN
     const int result = mosquitto_loop_read(handle_.get(), 1);
     // After the broker's DISCONNECT, the library closes the socket and reports success.

@@ -117,7 +117,8 @@ void Connection::flush() {
     if (client_->wants_write()) watch_->when_writable([this] { flush(); });
     watch_->when_readable([this] {
         read();
-        flush();
+        // This follows the listener's own sending, which changes what is awaited once more.
+        loop_.post(callbacks_.guard([this] { flush(); }));
     });
     set_timer();
 }
