@@ -145,7 +145,7 @@ void Connection::refused(const Answer& answer) {
     const Packet& packet = ending_.refused.emplace(*found);
     ending_.reason = answer.reason;
     if (packet.kind == MessageKind::subscription) {
-        log::error("the broker refuses the subscription to {}; check its access list", packet.topic);
+        listener_.refused(packet, answer);
     } else if (reason::asks_to_slow_down(answer.reason)) {
         end(Ending::Cause::ignored, fmt::format("the broker refuses a message on {}: {}", packet.topic,
                                                 reason::explained(answer.reason, answer.words)));

@@ -21,6 +21,9 @@ void DeliveryReport::progressed() {
 }
 
 void DeliveryReport::refused(const Packet& packet, const Answer& answer) {
+    if (packet.kind == MessageKind::subscription) {
+        return log::error("the broker refuses the subscription to {}; check its access list", packet.topic);
+    }
     if (packet.spooled) {
         // A message that is still in the spool after a reconnect is refused again.
         counted_.erase(counted_.begin(), counted_.lower_bound(spool_.oldest()));

@@ -112,7 +112,7 @@ Refusals::Verdict Refusals::ban(const Packet& packet, const Ending& ending) {
 }
 
 bool Refusals::lift_bans() {
-    subscribed_.clear();
+    for (const auto& [topic, suspect] : suspects_) subscribed_.erase(topic);
     for (auto& [kind, record] : records_) record = {record.ever_confirmed};
     return !std::exchange(bans_, {}).empty();
 }
