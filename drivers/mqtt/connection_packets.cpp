@@ -144,9 +144,7 @@ void Connection::refused(const Answer& answer) {
     if (found == packets.rend() || found->answered) return;
     const Packet& packet = ending_.refused.emplace(*found);
     ending_.reason = answer.reason;
-    if (packet.kind == MessageKind::subscription) {
-        listener_.refused(packet, answer);
-    } else if (reason::asks_to_slow_down(answer.reason)) {
+    if (packet.kind != MessageKind::subscription && reason::asks_to_slow_down(answer.reason)) {
         end(Ending::Cause::ignored, fmt::format("the broker refuses a message on {}: {}", packet.topic,
                                                 reason::explained(answer.reason, answer.words)));
     } else if (std::ranges::find(packets.rbegin(), found, packet.topic, &Packet::topic) == found) {
