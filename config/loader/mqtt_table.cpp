@@ -122,7 +122,6 @@ MqttSettings read_mqtt(const Field& table, const std::string& gateway_name, cons
         if (const auto parsed = url.url(parse_broker_url)) mqtt.urls.push_back(*parsed);
     }
     mqtt.prefix = read_prefix(table["prefix"]).value_or("pollgate/" + gateway_name);
-    mqtt.status_topic = "status";
     mqtt.client_id = read_line(table["client_id"]).value_or("pollgate-" + gateway_name);
     assign(mqtt.format, table["format"].choice<PayloadFormat>());
     assign(mqtt.qos, table["qos"].integer(0, 2));
@@ -145,7 +144,6 @@ MqttSettings read_mqtt(const Field& table, const std::string& gateway_name, cons
     read_sparkplug(table, mqtt);
     if (shard) {
         mqtt.shard = shard->index;
-        mqtt.status_topic += fmt::format("/{}", shard->index);
         mqtt.client_id += fmt::format("-{}", shard->index);
         mqtt.sparkplug.node += fmt::format("-{}", shard->index);
     }

@@ -50,7 +50,6 @@ struct MqttSettings {
     std::vector<BrokerUrl> urls;
     std::string gateway_name;
     std::string prefix;
-    std::string status_topic;  ///< under the prefix; each shard has its own
     std::optional<unsigned> shard;
     PayloadFormat format = PayloadFormat::tag;
     int qos = 1;
@@ -71,6 +70,7 @@ struct MqttSettings {
     bool home_assistant = false;
     SparkplugSettings sparkplug;
 
+    std::string status_topic() const { return prefix + "/status" + (shard ? '/' + std::to_string(*shard) : ""); }
     bool operator==(const MqttSettings&) const = default;
 };
 

@@ -23,14 +23,14 @@ std::string text_of(const BrokerUrl& url) { return (url.tls ? "mqtts://" : "mqtt
 
 }  // namespace
 
-void BrokerFailover::adopt(const MqttSettings& settings) {
+void BrokerFailover::adopt(const MqttSettings& settings, Instant now) {
     brokers_.clear();
     for (const BrokerUrl& url : settings.urls)
         brokers_.push_back({url, Ladder(settings), std::make_shared<Refusals>()});
     current_ = failures_ = short_lived_ = 0;
     url_ = text_of(settings.urls.front());
     error_ = "connecting";
-    next_attempt_ = std::min(next_attempt_, steady_now() + between_connects);
+    next_attempt_ = std::min(next_attempt_, now + between_connects);
     backoff_.reset();
 }
 
@@ -79,7 +79,7 @@ void BrokerFailover::left(const Ending& ending, Instant now) {
     if (ending.cause != Cause::unreachable) next_attempt_ = connected + between_connects;
 }
 
-bool BrokerFailover::ended(Ending ending, Refusals::Verdict verdict, Instant now) {
+bool BrokerFailover::ended(Ending ending, bool led_to_ban, Instant now) {
     Broker& broker = brokers_[current_];
     const auto since = connected_at_;
     left(ending, now);
@@ -102,7 +102,7 @@ bool BrokerFailover::ended(Ending ending, Refusals::Verdict verdict, Instant now
     error_ = ending.why;
     if (!lost_at_) lost_at_ = now;
     if (since) {
-        log_loss(ending, now - *since, verdict);
+        log_loss(ending, now - *since, led_to_ban);
     } else if (std::exchange(broker.logged, error_) != error_) {
         log::warning("cannot connect to the broker {}: {}; retrying, and samples wait in the spool", url_, error_);
     }
@@ -111,8 +111,8 @@ bool BrokerFailover::ended(Ending ending, Refusals::Verdict verdict, Instant now
     return true;
 }
 
-void BrokerFailover::log_loss(const Ending& ending, Duration lasted, Refusals::Verdict verdict) {
-    short_lived_ = lasted < settled_after && verdict != Refusals::Verdict::banned ? short_lived_ + 1 : 0;
+void BrokerFailover::log_loss(const Ending& ending, Duration lasted, bool led_to_ban) {
+    short_lived_ = lasted < settled_after && !led_to_ban ? short_lived_ + 1 : 0;
     if (short_lived_ < flapping) {
         backoff_.reset();
         failures_ = 0;
@@ -123,7 +123,8 @@ void BrokerFailover::log_loss(const Ending& ending, Duration lasted, Refusals::V
         hint = fmt::format("; this keeps happening, so further losses are not logged{}",
                            unexplained ? ": does another client have the same client_id?" : "");
     }
-    log::write(short_lived_ <= flapping && verdict == Refusals::Verdict::none ? LogLevel::warning : LogLevel::debug, {},
+    const bool is_news = short_lived_ <= flapping && !led_to_ban && !refusals()->wants_opening();
+    log::write(is_news ? LogLevel::warning : LogLevel::debug, {},
                fmt::format("lost the broker {}: {}{}", url_, ending.why, hint));
 }
 

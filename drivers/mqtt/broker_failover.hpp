@@ -10,7 +10,7 @@ namespace pollgate::mqtt {
 class BrokerFailover {
 public:
     /// Starts afresh, except that an outage keeps its start, and attempts keep their distance.
-    void adopt(const MqttSettings& settings);
+    void adopt(const MqttSettings& settings, Instant now);
 
     /// The URL of the broker in use, or of the one tried last.
     const std::string& url() const { return url_; }
@@ -29,7 +29,7 @@ public:
     /// The connection was closed on purpose, and the same broker is tried next.
     void left(const Ending& ending, Instant now);
     /// True if the broker now counts as away. It does not while the ladder has steps left.
-    bool ended(Ending ending, Refusals::Verdict verdict, Instant now);
+    bool ended(Ending ending, bool led_to_ban, Instant now);
 
 private:
     struct Broker {
@@ -41,7 +41,7 @@ private:
         std::string logged;            ///< so that a repeat is not logged
     };
 
-    void log_loss(const Ending& ending, Duration lasted, Refusals::Verdict verdict);
+    void log_loss(const Ending& ending, Duration lasted, bool led_to_ban);
     void log_lost_features(Features before) const;
 
     std::vector<Broker> brokers_;

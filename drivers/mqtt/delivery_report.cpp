@@ -24,14 +24,8 @@ void DeliveryReport::refused(const Packet& packet, const Answer& answer) {
     if (packet.kind == MessageKind::subscription) {
         return log::error("the broker refuses the subscription to {}; check its access list", packet.topic);
     }
-    if (packet.spooled) {
-        // A message that is still in the spool after a reconnect is refused again.
-        counted_.erase(counted_.begin(), counted_.lower_bound(spool_.oldest()));
-        if (!counted_.insert(packet.position).second) return;
-        spool_.count_refused();
-    } else if (is_data(packet.kind) && packet.size != 0) {
-        spool_.count_dropped(1);
-    }
+    if (packet.spooled && !spool_.count_refused(packet.position)) return;
+    if (!packet.spooled && is_data(packet.kind) && packet.size != 0) spool_.count_dropped(1);
     const std::uint64_t count = ++refusals_[reason::label(answer.reason)];
     Instant& next_line = next_line_[answer.reason];
     if (steady_now() < next_line) return;

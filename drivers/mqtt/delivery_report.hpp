@@ -2,7 +2,6 @@
 #pragma once
 
 #include <map>
-#include <set>
 
 #include "drivers/mqtt/client.hpp"
 #include "drivers/store/spool.hpp"
@@ -32,7 +31,6 @@ private:
 
     Spool& spool_;
     Backlog backlog_;
-    std::set<std::uint64_t> counted_;  ///< the positions of refused messages
     std::map<std::string, std::uint64_t> refusals_;
     std::map<std::uint8_t, Instant> next_line_;
 };

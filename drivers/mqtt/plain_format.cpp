@@ -38,10 +38,9 @@ public:
           status_(settings_),
           lost_(spool_.lost()),
           wake_(context.wake),
-          after_discovery_(context.loop) {
-        // The goodbye of an earlier format may have used higher numbers than the current samples have.
-        if (engine_.next_seq() != context.store.first_seq()) republish_ = {.renumber = true};
-    }
+          after_discovery_(context.loop),
+          // The goodbye of an earlier format may have used higher numbers than the current samples have.
+          renumber_(engine_.next_seq() != context.store.first_seq()) {}
 
     void record(const Changes& changes) override {
         if (changes.clock_step != 0ms) {
@@ -77,20 +76,18 @@ public:
         return topics;
     }
 
-    Will will() const override { return {settings_.prefix + '/' + settings_.status_topic, "offline"}; }
+    Will will() const override { return {settings_.status_topic(), "offline"}; }
 
     void open(Connection& connection) override {
         discovery_.open(connection);
         status_.open(steady_now());
         // The broker may be another, or have forgotten. What is still in the spool gets there by itself.
-        const bool renumber = republish_ && republish_->renumber;
-        republish_ = {.below = spool_.oldest(), .tags = tags_are_retained() || renumber, .renumber = renumber};
+        republish_ = {.below = spool_.oldest(), .tags = tags_are_retained() || renumber_};
     }
 
     bool send_next(Connection& connection) override {
         const Instant time = steady_now();
-        if (spool_.caught_up() && lost_ == spool_.lost() && !(republish_ && republish_->renumber))
-            status_.current(time);
+        if (spool_.caught_up() && lost_ == spool_.lost() && !renumber_) status_.current(time);
         if (const auto word = status_.take_due(time)) {
             connection.publish({*word, will().topic, word == MessageKind::online ? "online" : "offline"}, false);
             return true;
@@ -105,7 +102,10 @@ public:
             return true;
         }
         if (!spool_.caught_up()) return false;
-        if (std::exchange(lost_, spool_.lost()) != spool_.lost()) republish_ = {.renumber = true};
+        if (std::exchange(lost_, spool_.lost()) != spool_.lost()) {
+            renumber_ = true;
+            send_again();
+        }
         return republish_ ? republish_next(connection) : announce_next(connection);
     }
 
@@ -115,7 +115,7 @@ public:
         return first_unsampled_ == tag_message_.size() && status_.caught_up(steady_now());
     }
 
-    void send_again() override { republish_ = {.below = spool_.end(), .renumber = republish_ && republish_->renumber}; }
+    void send_again() override { republish_ = {.below = spool_.end()}; }
 
     bool is_behind() const override { return status_.is_behind(steady_now()); }
 
@@ -140,7 +140,6 @@ private:
     struct Republish {
         std::uint64_t below = 0;  ///< only what last went into the spool below this number
         bool tags = true;
-        bool renumber = false;  ///< everything, with a fresh seq, as after a loss
         DeviceId device = 0;
         TagId tag = 0;
     };
@@ -205,12 +204,12 @@ private:
     }
 
     void drop_sparkplug_message() {
-        spool_.count_refused();
+        spool_.count_refused(spool_.position() - 1);
         if (std::exchange(logged_sparkplug_drop_, true)) return;
         log::warning("dropped the Sparkplug messages in the spool, since the format is now {}", name(settings_.format));
     }
 
-    bool is_due(std::uint64_t number) const { return republish_->renumber || number < republish_->below; }
+    bool is_due(std::uint64_t number) const { return renumber_ || number < republish_->below; }
     bool tag_is_due(TagId tag) const { return engine_.published(tag).seq != 0 && is_due(tag_message_[tag]); }
 
     bool republish_next(Connection& connection) {
@@ -220,10 +219,11 @@ private:
                 connection.publish(messages_.device(device, engine_.status(device)), false);
         } else if (!republish_->tags || republish_->tag == tag_message_.size()) {
             republish_.reset();
+            renumber_ = false;
         } else if (batched()) {
             republish_batch(connection);
         } else if (const TagId tag = republish_->tag++; tag_is_due(tag)) {
-            if (republish_->renumber) engine_.renumber(tag);
+            if (renumber_) engine_.renumber(tag);
             connection.publish(messages_.tag(tag, engine_.published(tag)), false);
         }
         return true;
@@ -253,6 +253,7 @@ private:
     std::uint64_t lost_;
     Task wake_;
     Timer after_discovery_;
+    bool renumber_;  ///< the next pass sends everything with a fresh seq, as after a loss
     unsigned turns_ = 0;
     bool logged_sparkplug_drop_ = false;
 };

@@ -34,7 +34,7 @@ Publisher::~Publisher() {
 void Publisher::adopt(const MqttSettings& settings) {
     format_.reset();
     settings_ = settings;
-    brokers_.adopt(settings_);
+    brokers_.adopt(settings_, steady_now());
     pacer_ = Pacer(settings_.max_rate);
     spool_.resize({settings_.spool_size});
     const FormatContext context{
@@ -43,7 +43,7 @@ void Publisher::adopt(const MqttSettings& settings) {
 }
 
 void Publisher::find_stale_topics(bool forget_others) {
-    if (settings_.retain == Retain::nothing) return stale_.clear_all(settings_.prefix + '/' + settings_.status_topic);
+    if (settings_.retain == Retain::nothing) return stale_.clear_all(settings_.status_topic());
     if (settings_.format != PayloadFormat::sparkplug && brokers_.none_retains()) return stale_.update({}, true);
     stale_.update(format_->retained_topics(), forget_others);
 }
@@ -57,15 +57,17 @@ void Publisher::deliver(const Changes& changes) {
 void Publisher::reloaded(const Reload& reload) {
     format_->reloaded(reload);
     find_stale_topics(false);
-    // The access list may have been mended, and what it refused is sent again only at the start of a session.
-    if (brokers_.lift_bans() || was_refused_) reconnect();
     send_soon();
 }
 
 void Publisher::reconfigure(const MqttSettings& settings) {
     settings_.spool_size = settings.spool_size;
     spool_.resize({settings.spool_size});
-    if (settings == settings_ || on_stopped_) return;
+    if (settings == settings_ || on_stopped_) {
+        // The access list may have been mended, and what it refused is sent again only at the start of a session.
+        if (brokers_.lift_bans() || was_refused_) reconnect();
+        return;
+    }
     log::info("the [mqtt] settings changed, so pollgate reconnects to the broker");
     reconnect(connection_ && std::ranges::count(settings.urls, connection_->broker()) == 0);
     adopt(settings);
@@ -179,19 +181,19 @@ void Publisher::ended(const Ending& ending) {
     connect_when_due();
 }
 
-/// Draws the consequences if the broker ended the connection over what it was sent.
-Refusals::Verdict Publisher::learn_from(const Ending& ending) {
-    const auto verdict = brokers_.refusals()->ended(ending);
-    if (verdict == Refusals::Verdict::banned) {
+/// Draws the consequences if the broker ended the connection over what it was sent. True if one is a ban.
+bool Publisher::learn_from(const Ending& ending) {
+    const bool banned = brokers_.refusals()->ended(ending);
+    if (banned) {
         ban_timer_.after(longest_ban, [this] {
             // A format that still waits has lost the subscription that it needs.
             if (brokers_.lift_bans()) format_->waiting_for().empty() ? format_->send_again() : reconnect();
         });
     }
-    if (ending.cause != Ending::Cause::ignored) return verdict;
+    if (ending.cause != Ending::Cause::ignored) return banned;
     // A packet that is ignored after a second of silence has met no quota.
     const unsigned taken = ending.unconfirmed.empty() ? 0 : ending.unconfirmed.front().rate;
-    if (verdict == Refusals::Verdict::banned) {
+    if (banned) {
         pacer_ = Pacer(settings_.max_rate);
     } else if (!ending.published) {
         pacer_.be_more_patient();
@@ -202,7 +204,7 @@ Refusals::Verdict Publisher::learn_from(const Ending& ending) {
             "max_in_flight in [mqtt] below the broker's limit",
             counted(pacer_.rate(), "message"));
     }
-    return verdict;
+    return banned;
 }
 
 /// Sending is posted to the loop, so that the scans that end together share one write.

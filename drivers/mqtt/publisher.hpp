@@ -22,7 +22,7 @@ public:
 
     void deliver(const Changes& changes) override;
     void reloaded(const Reload& reload) override;
-    /// Takes a reload's settings. The connection is kept if they are the same. Call it after `reloaded`.
+    /// Takes a reload's settings. It reconnects if they differ or anything was refused. Call it after `reloaded`.
     void reconfigure(const MqttSettings& settings);
     /// Sends what it can, says goodbye and calls `done`: within a second, or six while the broker goes on answering.
     void stop(Task done);
@@ -44,7 +44,7 @@ private:
     void connect_when_due();
     void disconnect(bool for_good = false);
     void reconnect(bool leaves_the_broker = false);
-    Refusals::Verdict learn_from(const Ending& ending);
+    bool learn_from(const Ending& ending);
     void submit(Command command);
     void send_soon();
     bool send_next();

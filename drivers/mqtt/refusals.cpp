@@ -51,10 +51,10 @@ void Refusals::confirmed(const Packet& packet) {
     if (--found->second.unconfirmed == 0) suspects_.erase(found);
 }
 
-Refusals::Verdict Refusals::ended(const Ending& ending) {
+bool Refusals::ended(const Ending& ending) {
     const bool by_the_broker = ending.cause == Ending::Cause::hung_up || ending.cause == Ending::Cause::ignored;
     // A message over the quota will be taken later.
-    if (!by_the_broker || reason::asks_to_slow_down(ending.reason)) return Verdict::none;
+    if (!by_the_broker || reason::asks_to_slow_down(ending.reason)) return false;
     // Some brokers say that they refuse a packet, and hang up all the same.
     if (ending.refused && ++hang_ups_after_refusal_ >= strikes_to_refuse) return ban(*ending.refused, ending);
     if (!ending.refused && ending.unconfirmed.empty()) hang_ups_after_refusal_ = 0;
@@ -67,13 +67,13 @@ Refusals::Verdict Refusals::ended(const Ending& ending) {
         if (suspect.unconfirmed != 0) suspect.alone = std::max(suspect.alone, count);
         suspect.unconfirmed = std::max(suspect.unconfirmed, count);
     }
-    return ending.unconfirmed.size() == 1 ? strike(ending.unconfirmed.front(), ending) : Verdict::none;
+    return ending.unconfirmed.size() == 1 && strike(ending.unconfirmed.front(), ending);
 }
 
-Refusals::Verdict Refusals::strike(const Packet& packet, const Ending& ending) {
+bool Refusals::strike(const Packet& packet, const Ending& ending) {
     const unsigned strikes = ++suspects_[packet.topic].strikes;
     wants_opening_ = strikes + 1 >= strikes_to_refuse;
-    if (strikes < strikes_to_refuse) return wants_opening_ ? Verdict::deciding : Verdict::none;
+    if (strikes < strikes_to_refuse) return false;
     // A broker that takes nothing, like a cluster in an election, has some other problem. But where it has never taken
     // the status, no opening can tell, and a side message must not hold up the data for ever.
     const bool is_proven = ending.published || ending.reason == reason::not_authorized;
@@ -86,17 +86,17 @@ Refusals::Verdict Refusals::strike(const Packet& packet, const Ending& ending) {
     }
     if (strikes == strikes_to_refuse + 1)
         log_refusal(packet, ending, "nothing else can be sent until the broker takes it");
-    return Verdict::deciding;
+    return false;
 }
 
-Refusals::Verdict Refusals::ban(const Packet& packet, const Ending& ending) {
+bool Refusals::ban(const Packet& packet, const Ending& ending) {
     std::uint8_t reason = ending.cause == Ending::Cause::ignored ? reason::no_answer : reason::hang_up;
     if (ending.reason != 0) reason = ending.reason;
     const bool may_be_the_size = is_data(packet.kind) && reason != reason::not_authorized;
     const bool is_new = bans_.insert_or_assign(packet.topic, Ban{may_be_the_size ? packet.size : 0, reason}).second;
     // One more strike is enough for the topic's next packet: a smaller one, or the first after the ban.
     suspects_[packet.topic] = {.unconfirmed = 1, .alone = 1, .strikes = strikes_to_refuse - 1};
-    if (!is_new) return Verdict::banned;
+    if (!is_new) return true;
 
     // Data and subscriptions differ too much for some to stand for all.
     Record& record = records_[packet.kind];
@@ -108,7 +108,7 @@ Refusals::Verdict Refusals::ban(const Packet& packet, const Ending& ending) {
     log_refusal(packet, ending,
                 packet.kind == MessageKind::subscription ? "pollgate continues without this subscription"
                                                          : what + " are dropped for ten minutes, or until a reload");
-    return Verdict::banned;
+    return true;
 }
 
 bool Refusals::lift_bans() {

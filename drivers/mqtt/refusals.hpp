@@ -14,14 +14,12 @@ namespace pollgate::mqtt {
 
 class Refusals {
 public:
-    enum class Verdict : std::uint8_t { none, deciding, banned };
-
     /// The reason code of the ban that covers the packet, or 0.
     std::uint8_t ban_on(const Packet& packet) const;
     bool goes_alone(const Packet& packet) const;
     void confirmed(const Packet& packet);
-    /// Logs what it decides.
-    Verdict ended(const Ending& ending);
+    /// True if that has led to a ban, which it logs.
+    bool ended(const Ending& ending);
     /// Whether the next connection decides, and so should show first that the broker takes other packets.
     bool wants_opening() const { return wants_opening_; }
     /// False if there was none. One more refusal renews a ban.
@@ -47,8 +45,8 @@ private:
         std::uint8_t ban = 0;  ///< the reason code, while the whole kind is banned
     };
 
-    Verdict strike(const Packet& packet, const Ending& ending);
-    Verdict ban(const Packet& packet, const Ending& ending);
+    bool strike(const Packet& packet, const Ending& ending);
+    bool ban(const Packet& packet, const Ending& ending);
 
     std::map<std::string, Suspect> suspects_;  ///< by topic, like `bans_`
     std::map<std::string, Ban> bans_;

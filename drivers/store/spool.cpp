@@ -134,6 +134,14 @@ void Spool::acknowledge(std::uint64_t number) {
     delivered_ += release(number);
 }
 
+bool Spool::count_refused(std::uint64_t number) {
+    refused_.erase(refused_.begin(), refused_.lower_bound(oldest_));
+    if (number < oldest_ || !refused_.insert(number).second) return false;
+    ++dropped_;
+    ++undelivered_;
+    return true;
+}
+
 void Spool::rewind() {
     position_ = oldest_;
     reading_ = {};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <set>
 #include <vector>
 
 #include "drivers/store/budget.hpp"
@@ -32,10 +33,8 @@ public:
     /// Counts samples that were handed out but cannot be sent.
     void count_dropped(std::uint64_t count) { dropped_ += count; }
     /// Counts a message that was handed out and refused. Its acknowledgement will not count as a delivery.
-    void count_refused() {
-        ++dropped_;
-        ++undelivered_;
-    }
+    /// False if it is counted already, having been refused before a `rewind` or dropped for lack of room.
+    bool count_refused(std::uint64_t number);
 
     std::uint64_t oldest() const { return oldest_; }
     /// The number after that of the message handed out last.
@@ -110,6 +109,7 @@ private:
     std::uint64_t dropped_ = 0;
     std::uint64_t lost_ = 0;
     std::uint64_t undelivered_ = 0;  ///< counted as dropped, but not yet released
+    std::set<std::uint64_t> refused_;
 };
 
 }  // namespace pollgate

@@ -5,10 +5,10 @@ import signal
 import pytest
 
 from broker import Broker, strict_fixture  # noqa: F401
-from gate import gate_fixture  # noqa: F401
+from gate import HANG_UP, PASS, gate_fixture  # noqa: F401
 from gateway import device
 from relay import all_arrive, counter_fixture, relay_fixture, retained  # noqa: F401
-from support import eventually, pollgate
+from support import eventually, pollgate, unused_port
 
 X = {"x": 'address = "hr:0"'}
 
@@ -126,6 +126,19 @@ def test_a_reload_to_another_broker_leaves_nothing_good_behind(tmp_path, gateway
     other.stop()
     other.start()
     eventually(lambda: kept(other, "x") == renumbered)
+
+
+@pytest.mark.parametrize("next_url", ["mqtt://127.0.0.1:{}", None])
+def test_a_broker_that_has_refused_something_is_left_as_cleanly(gateway, plc, broker, gate, next_url):
+    gate.rule = lambda packet: HANG_UP if packet.topic.endswith("/secret") else PASS
+    config = device(plc.url, X | {"secret": 'address = "hr:1"'})
+    gateway.run(config)
+    gateway.logged("closes the connection after", "secret", timeout=60)
+    says(gateway, b"online")
+    gate.rule = lambda packet: PASS
+    gateway.broker_url = next_url and next_url.format(unused_port())
+    gateway.reload(config)
+    eventually(lambda: kept(broker, "x")["code"] == 28)
 
 
 @pytest.mark.parametrize("qos", [0, 1])

@@ -11,7 +11,7 @@ from gate import DISCONNECT, HANG_UP, PASS, gate_fixture  # noqa: F401
 from gateway import device
 from relay import Counter, relay_fixture  # noqa: F401
 from sparkplug_host import Host, encode
-from support import ROOT, eventually
+from support import ROOT, eventually, pollgate
 from test_sparkplug import REBIRTH, SPARKPLUG, WITH_HOST, X, announce, has_all_counts
 
 
@@ -135,7 +135,16 @@ def test_a_birth_that_is_too_large_for_an_mqtt_5_broker_holds_up_no_other_device
     observer = Observer(strict.port)
     request.addfinalizer(observer.close)
     gateway.broker_url, counter = strict.url, Counter(plc)
-    large = device(new_plc().url, {f"t{i}": X["x"] for i in range(30)}, "large")
+    other = new_plc()
+    large = device(other.url, {f"t{i}": X["x"] for i in range(30)}, "large")
     gateway.run(large + counter.config(), mqtt=SPARKPLUG + 'protocol = "5"')
     gateway.logged("packet too large", "DBIRTH/gw/large")
     has_all_counts(Host(observer), counter)
+
+    def dropped():
+        return json.loads(pollgate("status", "--json", "-c", gateway.config).stdout)["broker"]["dropped"]
+
+    before = dropped()
+    other.hr[0] = 1
+    eventually(lambda: dropped() > before)
+    assert dropped() == before + 1

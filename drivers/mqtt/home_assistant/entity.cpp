@@ -232,7 +232,7 @@ std::string value_config(const Plant& plant, TagId tag, const MqttSettings& sett
         .text("state_topic", state_topic)
         .text("value_template", "{{ " + state_of(component, rules, usable) + " }}");
     config.key("availability") += '[';
-    JsonObject(out).text("topic", settings.prefix + '/' + settings.status_topic).close();
+    JsonObject(out).text("topic", settings.status_topic()).close();
     JsonObject(out += ',')
         .text("topic", state_topic)
         .text("value_template", "{{ 'online' if " + available + " else 'offline' }}")
@@ -302,7 +302,7 @@ std::string discovery_config(const Plant& plant, Entity entity, const MqttSettin
         add_device_state(config, settings.prefix + "/device/" + plant.devices[entity.id].name);
     }
     config.text("entity_category", "diagnostic").key("availability") += '[';
-    JsonObject(out).text("topic", settings.prefix + '/' + settings.status_topic).close();
+    JsonObject(out).text("topic", settings.status_topic()).close();
     out += ']';
     config.text("availability_mode", "all");
     add_identity(config, plant, entity, settings);

@@ -210,7 +210,7 @@ private:
         const bool due = !devices_[next_birth_].born && spec.first_tag != spec.end_tag &&
                          (!is_dead(next_birth_) || may_have_history(next_birth_));
         if (due && !is_dead(next_birth_) && !has_samples(next_birth_) && births_overdue_.pending()) return false;
-        if (due) send_birth(connection, next_birth_);
+        if (due) send_birth(connection, next_birth_, false);
         ++next_birth_;
         return true;
     }
@@ -239,10 +239,10 @@ private:
     }
 
     /// False if the message is too large for the broker. It then leaves no gap in the sequence.
-    bool send_payload(Connection& connection, std::string_view type, std::string_view device = {}) {
+    bool send_payload(Connection& connection, std::string_view type, std::string_view device = {},
+                      bool from_spool = false) {
         end_payload(payload_, seq_);
-        if (!connection.publish({MessageKind::sparkplug_data, topic(type, device), payload_}, type == "DDATA"))
-            return false;
+        if (!connection.publish({MessageKind::sparkplug_data, topic(type, device), payload_}, from_spool)) return false;
         ++seq_;
         return true;
     }
@@ -265,7 +265,8 @@ private:
         births_overdue_.after(longest_wait_for_births, wake_);
     }
 
-    void send_birth(Connection& connection, DeviceId device) {
+    /// A birth that a stored message calls for is `from_spool`: if it is refused, so is that message.
+    void send_birth(Connection& connection, DeviceId device, bool from_spool) {
         const DeviceSpec& spec = plant().devices[device];
         const WallTime time = now().wall;
         begin_payload(payload_, time);
@@ -276,7 +277,7 @@ private:
             add_birth(payload_, plant().tags[tag], aliases_.of(tag), current,
                       settings_.commands && plant().tags[tag].rules->write);
         }
-        if (!send_payload(connection, "DBIRTH", spec.name)) return;
+        if (!send_payload(connection, "DBIRTH", spec.name, from_spool)) return;
         devices_[device].born = true;
         devices_[device].born_at = time;
         devices_[device].live_from = spool_.end();
@@ -300,8 +301,8 @@ private:
         const auto device = engine_.find_device(device_name);
         const auto is_history = [&] { return device && spool_.position() <= devices_[*device].live_from; };
         if (message.kind != MessageKind::sparkplug_death) {
-            if (device && !devices_[*device].born) send_birth(connection, *device);
-            if (device && !devices_[*device].born) return spool_.count_refused();
+            if (device && !devices_[*device].born) send_birth(connection, *device, true);
+            if (device && !devices_[*device].born) return;
             send_data(connection, device_name, is_history(), message.kind == MessageKind::sparkplug_first_data);
         } else if (device && devices_[*device].born && !is_history()) {
             send_death(connection, device_name);
@@ -332,7 +333,7 @@ private:
             if (!historical && sample.time <= state.born_at && state.born_at <= time) sample.time = state.born_at + 1ms;
             add_data(payload_, sample, {aliases_.of(*tag), settings_.sparkplug.datatypes, historical});
         }
-        if (payload_.size() > empty) send_payload(connection, "DDATA", device);
+        if (payload_.size() > empty) send_payload(connection, "DDATA", device, true);
     }
 
     void drop_orphan() {

@@ -7,11 +7,9 @@ namespace {
 TEST_CASE("what a file leaves out has its default") {
     const auto [gateway, plant, warnings] =
         parse("[gateway]\nname = 'g'\n[mqtt]\nurl = 'mqtt://b'\n" + with_tag("address = 'hr:0'"));
-    CHECK(*gateway.mqtt == MqttSettings{.urls = {{{"b", 1883}}},
-                                        .gateway_name = "g",
-                                        .prefix = "pollgate/g",
-                                        .status_topic = "status",
-                                        .client_id = "pollgate-g"});
+    CHECK(
+        *gateway.mqtt ==
+        MqttSettings{.urls = {{{"b", 1883}}}, .gateway_name = "g", .prefix = "pollgate/g", .client_id = "pollgate-g"});
     CHECK(gateway.log == LogSettings{LogLevel::info, LogFormat::text, false});
     CHECK_FALSE(gateway.http);
     CHECK(plant->devices.at(0).access == Access{.url = {.host = "plc"}});

@@ -9,7 +9,6 @@
 namespace pollgate::mqtt {
 namespace {
 
-using Verdict = Refusals::Verdict;
 using Cause = Ending::Cause;
 
 constexpr Instant t0 = Instant{} + 1h;
@@ -117,9 +116,9 @@ TEST_CASE("ladder: a balancer with one of up to three nodes alive costs no featu
 
 TEST_CASE("failover: the ladder follows the address that answers, and stays at the first broker") {
     BrokerFailover brokers;
-    brokers.adopt({.urls = {{{"first"}}, {{"second"}}}});
-    brokers.ended({.cause = Cause::hung_up, .failed_address = "::1"}, Verdict::none, t0);
-    CHECK_FALSE(brokers.ended({.cause = Cause::unreachable}, Verdict::none, t0));
+    brokers.adopt({.urls = {{{"first"}}, {{"second"}}}}, t0);
+    brokers.ended({.cause = Cause::hung_up, .failed_address = "::1"}, false, t0);
+    CHECK_FALSE(brokers.ended({.cause = Cause::unreachable}, false, t0));
     const Attempt next = brokers.next_attempt({});
     CHECK(next.url.place.host == "first");
     CHECK(next.features.protocol == Protocol::v311);
@@ -153,15 +152,15 @@ TEST_CASE("ladder: what the broker says that it lacks needs no trial") {
 
 TEST_CASE("failover: a CONNECT follows the one before by more than a second, and a failure is told after the ladder") {
     BrokerFailover brokers;
-    brokers.adopt({.urls = {{}}});
+    brokers.adopt({.urls = {{}}}, t0);
     Instant now = t0;
     for (int attempt = 1; attempt <= 8; ++attempt) {
-        CHECK(brokers.ended(hang_up_at_connect(), Verdict::none, now) == (attempt % 4 == 0));
+        CHECK(brokers.ended(hang_up_at_connect(), false, now) == (attempt % 4 == 0));
         CHECK(brokers.next_attempt_due() > now + 1s);
         now = brokers.next_attempt_due();
     }
     REQUIRE(brokers.opened({}, 0, now));
-    CHECK(brokers.ended({.cause = Cause::hung_up, .accepted = true, .opened = true}, Verdict::none, now + 1h));
+    CHECK(brokers.ended({.cause = Cause::hung_up, .accepted = true, .opened = true}, false, now + 1h));
     CHECK(brokers.next_attempt_due() <= now + 1h + 200ms);
 }
 
@@ -172,7 +171,7 @@ Ending ends_on(std::vector<Packet> unconfirmed, bool takes_others = true) {
 /// Gives how many connections the packet ends until it is banned, or 0 if it never is.
 int connections_to_ban(Refusals& refusals, const Ending& ending) {
     for (int connections = 1; connections < 50; ++connections) {
-        if (refusals.ended(ending) == Verdict::banned) return connections;
+        if (refusals.ended(ending)) return connections;
     }
     return 0;
 }
@@ -203,8 +202,10 @@ TEST_CASE("refusals: a packet that gets through is cleared of suspicion") {
     Refusals refusals;
     const Packet alarm{MessageKind::alarm, "a", 10};
     for (int round = 0; round < 10; ++round) {
-        CHECK(refusals.ended(ends_on({alarm})) == Verdict::none);
-        CHECK(refusals.ended(ends_on({alarm})) == Verdict::deciding);
+        CHECK_FALSE(refusals.ended(ends_on({alarm})));
+        CHECK_FALSE(refusals.wants_opening());
+        CHECK_FALSE(refusals.ended(ends_on({alarm})));
+        CHECK(refusals.wants_opening());
         refusals.confirmed(alarm);
         CHECK_FALSE(refusals.goes_alone(alarm));
     }

@@ -66,6 +66,20 @@ TEST_CASE("spool: what is acknowledged within a tick is never written") {
     CHECK(bench.spool.delivered() == 3);
 }
 
+TEST_CASE("spool: a refused message is counted once, and not as delivered") {
+    Bench bench;
+    bench.append(3);
+    bench.take();
+    CHECK(bench.spool.count_refused(2));
+    bench.spool.rewind();
+    bench.take();
+    CHECK_FALSE(bench.spool.count_refused(2));
+    bench.spool.acknowledge(4);
+    CHECK_FALSE(bench.spool.count_refused(3));
+    CHECK(bench.spool.dropped() == 1);
+    CHECK(bench.spool.delivered() == 2);
+}
+
 TEST_CASE("spool: a new connection starts at the first message not acknowledged") {
     Bench bench;
     bench.append(3);
