@@ -33,6 +33,8 @@ else()
 endif()
 # A fused multiply-add rounds differently, so on arm64 a scaled value would differ from x86-64 in its last digit.
 add_compile_options(-ffp-contract=off)
+# Nothing replaces our functions at run time, so position-independent code may inline them too.
+add_compile_options(-fno-semantic-interposition)
 if(POLLGATE_WERROR)
     add_compile_options(-Werror)
 endif()

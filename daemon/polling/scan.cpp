@@ -167,6 +167,14 @@ void Scan::report_closed_guard() {
     report_those(&Scan::is_read);
 }
 
+inline void Scan::report_reading(std::size_t index) {
+    const auto places = plan().places_of(index);
+    if (places.size() != 1) return report_parts(index);
+    const Place& place = places.front();
+    const modbus::Reply& reply = reads_.of_block(place.block).reply;
+    take_words(index, {&reply.words[place.offset], place.count}, {reply.asked, reply.arrived});
+}
+
 void Scan::report_those(bool (Scan::*is_due)(std::size_t) const) {
     bool any = false;
     guards_first([&](std::size_t i) {
@@ -197,15 +205,9 @@ void Scan::report(Instant now) {
     if (batch().failed != nullptr) rests_.suspect(span_of(batch().failed->request));
 }
 
-void Scan::report_reading(std::size_t index) {
+void Scan::report_parts(std::size_t index) {
     constexpr std::uint8_t most_torn_readings = 3;
     Slot& slot = slots_[index];
-    const auto places = plan().places_of(index);
-    if (places.size() == 1) {
-        const Place& place = places.front();
-        const modbus::Reply& reply = reads_.of_block(place.block).reply;
-        return void(take_words(index, {&reply.words[place.offset], place.count}, {reply.asked, reply.arrived}));
-    }
     const ReadTime when = reads_.time_of(index);
     if (reads_.is_whole(index, engine_.plant().tags[slot.tag])) {
         take_words(index, reads_.words_of(index), when);
@@ -217,14 +219,9 @@ void Scan::report_reading(std::size_t index) {
     slot.torn_readings = 0;
 }
 
-bool Scan::take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when) {
-    Slot& slot = slots_[index];
-    std::uint16_t* kept = &words_[slot.first_word];
-    unsigned difference = slot.has_words ? 0 : 1;
-    for (std::size_t i = 0; i < words.size(); ++i) difference |= static_cast<unsigned>(words[i] ^ kept[i]);
-    if (difference == 0 && engine_.confirm(slot.tag, when)) return true;
+bool Scan::take_new_words(Slot& slot, std::span<const std::uint16_t> words, const ReadTime& when) {
     if (!engine_.read(slot.tag, decode_reading(engine_.plant().tags[slot.tag], words), when)) return false;
-    for (const auto word : words) *kept++ = word;
+    std::ranges::copy(words, &words_[slot.first_word]);
     return slot.has_words = true;
 }
 

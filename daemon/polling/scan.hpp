@@ -134,10 +134,18 @@ private:
     void choose(std::size_t index);
     void report_those(bool (Scan::*is_due)(std::size_t) const);
     void report_reading(std::size_t index);
+    /// For a tag that has several places in the replies.
+    void report_parts(std::size_t index);
     void report_trouble(std::size_t index, Instant now);
     void postpone(std::size_t index);
     /// False if the engine has a newer reading.
-    bool take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when);
+    bool take_words(std::size_t index, std::span<const std::uint16_t> words, const ReadTime& when) {
+        Slot& slot = slots_[index];
+        bool is_same = slot.has_words;
+        for (std::size_t i = 0; is_same && i < words.size(); ++i) is_same = words[i] == words_[slot.first_word + i];
+        return (is_same && engine_.confirm(slot.tag, when)) || take_new_words(slot, words, when);
+    }
+    bool take_new_words(Slot& slot, std::span<const std::uint16_t> words, const ReadTime& when);
     std::size_t index_of(TagId tag) const;
 
     bool learn_from_pass(Instant now);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cmath>
 
 #include <fmt/compile.h>
@@ -14,9 +13,8 @@ namespace {
 
 template <typename Integer>
 void append_digits(std::string& out, Integer number) {
-    std::array<char, 20> digits{};
-    out.append(digits.data(),
-               static_cast<std::size_t>(std::to_chars(digits.begin(), digits.end(), number).ptr - digits.begin()));
+    const fmt::format_int digits(number);
+    out.append(digits.data(), digits.size());
 }
 
 bool is_plain(char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; }

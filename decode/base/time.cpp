@@ -68,16 +68,21 @@ void append_time(std::string& out, WallTime time) {
 
     // Every sample carries a stamp, so the digits are placed by hand.
     std::array text = std::to_array("0000-00-00T00:00:00.000Z");
-    const auto place = [&text](std::size_t last, std::int64_t number) {
-        for (; number > 0; number /= 10) text.at(last--) = static_cast<char>('0' + number % 10);
+    const auto place = [&text](std::size_t at, auto two_digits) {
+        const auto number = static_cast<unsigned>(two_digits);
+        text.at(at) = static_cast<char>('0' + number / 10 % 10);
+        text.at(at + 1) = static_cast<char>('0' + number % 10);
     };
-    place(3, static_cast<int>(date.year()) % 10000);
-    place(6, static_cast<unsigned>(date.month()));
-    place(9, static_cast<unsigned>(date.day()));
-    place(12, clock.hours().count());
-    place(15, clock.minutes().count());
-    place(18, clock.seconds().count());
-    place(22, clock.subseconds().count());
+    const int year = std::max(static_cast<int>(date.year()), 0);
+    place(0, year / 100);
+    place(2, year);
+    place(5, date.month());
+    place(8, date.day());
+    place(11, clock.hours().count());
+    place(14, clock.minutes().count());
+    place(17, clock.seconds().count());
+    place(20, clock.subseconds().count() / 10);
+    place(21, clock.subseconds().count());
     out.append(text.data(), text.size() - 1);
 }
 

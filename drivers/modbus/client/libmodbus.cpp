@@ -48,6 +48,9 @@ bool is_one_mbap_request(Bytes frame) {
 
 Libmodbus::Libmodbus(Transport transport) : transport_(transport), context_(new_context(transport), modbus_free) {
     if (!context_) throw std::bad_alloc();
+    // It is given only whole frames, and its `select` costs less when it has no time to wait.
+    modbus_set_response_timeout(context_.get(), 0, 1);
+    modbus_set_byte_timeout(context_.get(), 0, 0);
 }
 
 bool Libmodbus::can_send(Bytes frame) const {
