@@ -8,7 +8,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
-#include <sys/ioctl.h>
+#include <poll.h>
 #include <sys/socket.h>
 
 #include "drivers/io/descriptor.hpp"
@@ -41,6 +41,7 @@ void Client::set_callbacks() {
     mosquitto_connect_v5_callback_set(handle, [](mosquitto*, void* self, int code, int, Properties properties) {
         Client& client = client_of(self);
         client.accepted_ = code == 0;
+        mosquitto_log_callback_set(client.handle_.get(), nullptr);  // it formats a line for each packet
         if (code != 0) client.last_word_ = answer_of(0, code, properties);
         std::uint8_t retain = 1;
         std::uint8_t qos = 2;
@@ -140,7 +141,6 @@ bool Client::fits(const Packet& packet) const {
 std::optional<int> Client::publish(const Packet& packet, std::string_view payload) {
     int id = 0;
     publishes_are_acknowledged_ = packet.qos > 0;
-    ++queued_;
     mosquitto_property* properties = nullptr;
     if (packet.kind == MessageKind::online && packet.retain && attempt.features.protocol == Protocol::v5) {
         mosquitto_property_add_int32(&properties, MQTT_PROP_MESSAGE_EXPIRY_INTERVAL,
@@ -155,14 +155,12 @@ std::optional<int> Client::publish(const Packet& packet, std::string_view payloa
 
 int Client::subscribe(const Packet& packet) {
     int id = 0;
-    ++queued_;
     mosquitto_subscribe(handle_.get(), &id, packet.topic.c_str(), packet.qos);
     return id;
 }
 
 int Client::barrier() {
     int id = 0;
-    ++queued_;
     mosquitto_unsubscribe(handle_.get(), &id, (settings.prefix + "/barrier").c_str());
     return id;
 }
@@ -218,7 +216,8 @@ Failure Client::outcome(int result) const {
 
 /// The library discards the reason string of a DISCONNECT, so it is taken from a copy of what was to be read.
 void Client::peek() {
-    std::array<char, 2048> bytes{};
+    if (attempt.features.protocol != Protocol::v5) return;
+    std::array<char, 2048> bytes;
     const ssize_t size = attempt.url.tls
                              ? SSL_peek(static_cast<SSL*>(mosquitto_ssl_get(handle_.get())), bytes.data(), bytes.size())
                              : recv(socket(), bytes.data(), bytes.size(), MSG_PEEK | MSG_DONTWAIT);
@@ -232,22 +231,20 @@ Failure Client::read() {
         const ssize_t peeked = recv(socket(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
         if (peeked == 0 || (peeked < 0 && errno != EAGAIN)) return closed_early();
     }
-    // Just the awaited acknowledgements are the usual case, and a peek would cost as much as reading several.
-    if (int size = 0; accepted_ && (ioctl(socket(), FIONREAD, &size) != 0 || size != wake_after_bytes_)) peek();
+    // Peeking at a stream of acknowledgements is costly, so there it waits for the hang-up that follows a DISCONNECT.
+    pollfd hang_up{socket(), POLLRDHUP};
+    if (accepted_ && (wake_after_ < 8 || poll(&hang_up, 1, 0) != 0)) peek();
     errno = 0;  // the library stops reading at a stale EAGAIN
     const int result = mosquitto_loop_read(handle_.get(), 1);
     // After the broker's DISCONNECT, the library closes the socket and reports success.
-    auto failure = outcome(result == MOSQ_ERR_SUCCESS && socket() < 0 ? MOSQ_ERR_CONN_LOST : result);
-    if (accepted_) mosquitto_log_callback_set(handle_.get(), nullptr);  // it formats a line for each packet
-    return failure;
+    return outcome(result == MOSQ_ERR_SUCCESS && socket() < 0 ? MOSQ_ERR_CONN_LOST : result);
 }
 
 Failure Client::write() {
     // The library writes each packet alone. Corked, they share segments, and the broker wakes once.
-    const bool cork = std::exchange(queued_, 0) > 1;
-    if (cork) set_tcp_option(socket(), TCP_CORK, 1);
+    set_tcp_option(socket(), TCP_CORK, 1);
     auto failure = outcome(mosquitto_loop_write(handle_.get(), 1));
-    if (cork && !failure) set_tcp_option(socket(), TCP_CORK, 0);
+    if (!failure) set_tcp_option(socket(), TCP_CORK, 0);
     return failure;
 }
 
@@ -258,9 +255,9 @@ Failure Client::keep_alive() {
 
 void Client::wake_after(std::size_t acknowledgements) {
     constexpr int smallest_acknowledgement = 4;
-    const int bytes = std::max(static_cast<int>(acknowledgements) * smallest_acknowledgement, 1);
-    if (std::exchange(wake_after_bytes_, bytes) != bytes)
-        setsockopt(socket(), SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes);
+    if (std::exchange(wake_after_, acknowledgements) == acknowledgements) return;
+    const int bytes = acknowledgements > 1 ? static_cast<int>(acknowledgements) * smallest_acknowledgement : 1;
+    setsockopt(socket(), SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes);
 }
 
 void Client::acknowledge_at_once() { set_tcp_option(socket(), TCP_QUICKACK, 1); }

@@ -110,8 +110,7 @@ private:
     Answer last_word_;
     std::string peeked_;
     std::string library_error_;
-    std::size_t queued_ = 0;
-    int wake_after_bytes_ = 1;
+    std::size_t wake_after_ = 0;
     bool accepted_ = false;
     bool publishes_are_acknowledged_ = false;
 };

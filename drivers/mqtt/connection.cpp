@@ -15,8 +15,8 @@ using Cause = Ending::Cause;
 constexpr Duration connect_timeout = 7s, hurried_connect_timeout = 2500ms;
 /// A goodbye may take so long, provided that the broker answers this often, apart from the round trip.
 constexpr Duration longest_goodbye = 5s, longest_silence_in_goodbye = 400ms;
-/// How long what has come in may lie unread while more acknowledgements are due.
-constexpr Duration longest_gathering = 20ms;
+/// The bounds of the time between two looks at a socket on which acknowledgements gather.
+constexpr Duration soonest_look = 375us, latest_look = 20ms;
 
 /// By QoS. libmosquitto walks its list of QoS 1 messages for each new one, and brokers hold few at QoS 2.
 constexpr std::array<std::size_t, 3> most_in_flight{8192, 256, 20};
@@ -88,6 +88,7 @@ void Connection::accepted() {
     round_trip_ = steady_now() - began_;
     deadline_ = never;
     keepalive_due_ = steady_now();
+    first_look_ = soonest_look;
     if (attempt_.has_opening) publish({MessageKind::offline, attempt_.will.topic, attempt_.will.payload}, false);
 }
 
@@ -116,11 +117,16 @@ void Connection::flush() {
     if (failure) return hung_up(*failure);
     if (client_->wants_write()) watch_->when_writable([this] { flush(); });
     watch_->when_readable([this] {
+        first_look_ = std::min(2 * first_look_, latest_look);
         read();
-        // This follows the listener's own sending, which changes what is awaited once more.
-        loop_.post(callbacks_.guard([this] { flush(); }));
+        proceed();
     });
     set_timer();
+}
+
+void Connection::proceed() {
+    if (is_open()) listener_.may_send();
+    flush();
 }
 
 Instant Connection::deadline() const {
@@ -131,24 +137,33 @@ Instant Connection::deadline() const {
 void Connection::set_timer() {
     Instant due = std::min({deadline(), keepalive_due_, slot_due_, barrier_due(), window_.deadline()});
     if (qos_ > 0) due = std::min(due, window_.probe_deadline(pacer_.patience()));
-    if (qos_ == 1) {
-        // Acknowledgements are read in groups, since waking for each would cost more than sending its message did.
-        // But a broker's TCP may hold the others back until ours confirms the first, so a wait begins with short looks.
-        const std::size_t awaited = window_.unanswered();
-        client_->wake_after(awaited > 1 ? awaited : 0);
-        const Instant now = steady_now();
-        const Duration waited = is_blocked() ? now - window_.waiting_since() : longest_gathering;
-        if (awaited > 1) due = std::min(due, now + std::clamp<Duration>(waited, 1ms, longest_gathering));
-    }
+    if (qos_ == 1) due = std::min(due, gather());
     if (due >= timer_.due()) return;
     timer_.at(due, [this] {
         // What lies unread after a stall of this machine must not count as unanswered.
-        if (ending_.accepted) read();
-        if (watch_ && ending_.accepted) client_->acknowledge_at_once();
+        if (ending_.accepted) look();
         check(steady_now());
         if (phase_ == Phase::connecting) set_timer();
-        flush();
+        proceed();
     });
+}
+
+/// Acknowledgements gather on the socket, since waking for each would cost more than sending its message did. While
+/// messages wait, half of them wake us, so that the broker never runs out of work. Gives the time of the next `look`.
+Instant Connection::gather() {
+    const std::size_t awaited = window_.unanswered();
+    client_->wake_after(is_blocked() ? (awaited + 1) / 2 : awaited);
+    if (awaited <= 1) return never;
+    const Instant now = steady_now();
+    return now + (is_blocked() ? std::clamp(now - window_.waiting_since(), first_look_, latest_look) : latest_look);
+}
+
+/// Reads what has not woken us, and has TCP confirm it: a broker's TCP may hold its other answers back until then.
+/// After a wait that needed a look, the next look comes soon. Each wait that needs none puts it off.
+void Connection::look() {
+    if (window_.unanswered() > 1 && steady_now() >= window_.waiting_since() + first_look_) first_look_ = soonest_look;
+    read();
+    if (watch_) client_->acknowledge_at_once();
 }
 
 void Connection::check(Instant now) {
@@ -164,7 +179,6 @@ void Connection::check(Instant now) {
         return end(Cause::silence, "no acknowledgement in " + to_string(ack_timeout(settings_)));
     }
     if (probe_is_due) window_.probe_sent(client_->barrier(), now);
-    if (now >= std::min(keepalive_due_, slot_due_)) listener_.ticked();
     if (now >= keepalive_due_) {
         if (const Failure failure = client_->keep_alive()) return end(Cause::silence, *failure);
         keepalive_due_ = now + std::min<Duration>(Duration(settings_.keepalive) / 4, 1s);

@@ -22,8 +22,8 @@ public:
         virtual void opened() = 0;
         /// Messages were confirmed.
         virtual void progressed() = 0;
-        /// Called at least once a second, and when the pace allows a message again.
-        virtual void ticked() = 0;
+        /// Called whenever an open connection may have room again, and at least once a second.
+        virtual void may_send() = 0;
         virtual void received(const Incoming& message) = 0;
         virtual void refused(const Packet& packet, const Answer& answer) = 0;
         virtual void ended(const Ending& ending) = 0;
@@ -38,12 +38,12 @@ public:
     Features features() const { return common(attempt_.features, client_->limits().features); }
     const BrokerUrl& broker() const { return attempt_.url; }
 
-    /// Whether more should be published now. If not, the listener is called when that may have changed.
+    /// Whether more should be published now.
     bool has_room();
     /// What was published so far stands for the spool up to `position`.
     void reached(std::uint64_t position) { position_ = position; }
-    /// Writes what was published.
-    void flush();
+    /// Lets the listener send, and writes what it has published.
+    void proceed();
     /// Disconnects once all that was published has arrived. If that takes too long, the broker sends the will.
     void close(std::string why = {});
 
@@ -69,6 +69,9 @@ private:
     void socket_connected(const Failure& failure);
     void accepted();
     void read();
+    void flush();
+    Instant gather();
+    void look();
     void check(Instant now);
     Instant deadline() const;
     void set_timer();
@@ -78,11 +81,11 @@ private:
     // connection_packets.cpp: what is sent, and what is answered.
     std::uint8_t known_refusal(const Packet& packet) const;
     void drop(Packet packet, const Answer& answer);
-    void submit(Packet packet, std::string_view payload);
+    void submit(Packet&& packet, std::string_view payload);
     bool awaits_answers(const Packet& next) const;
     bool is_blocked() const;
     bool slot_is_free();
-    void send(Packet packet, std::string_view payload);
+    void send(Packet&& packet, std::string_view payload);
     void send_waiting();
     void send_barrier();
     Instant barrier_due() const;
@@ -106,6 +109,7 @@ private:
     Instant began_ = steady_now();  ///< when it began to connect, or to close
     Instant deadline_ = never;      ///< for either
     Duration round_trip_{};         ///< at most; it is the time that connecting took
+    Duration first_look_{};         ///< how long after a wait for acknowledgements has begun
     Instant keepalive_due_ = never;
     Instant slot_due_ = never;
     Instant last_barrier_;

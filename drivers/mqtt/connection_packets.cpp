@@ -53,7 +53,7 @@ std::uint8_t Connection::known_refusal(const Packet& packet) const {
     return client_->fits(packet) ? refusals_->ban_on(packet) : reason::packet_too_large;
 }
 
-void Connection::submit(Packet packet, std::string_view payload) {
+void Connection::submit(Packet&& packet, std::string_view payload) {
     // `online` goes only once the broker has confirmed all that it vouches for.
     packet.alone = packet.kind == MessageKind::online || refusals_->goes_alone(packet);
     if (outbox_.empty() && !awaits_answers(packet) && slot_is_free()) return send(std::move(packet), payload);
@@ -87,7 +87,7 @@ bool Connection::slot_is_free() {
     return slot <= now;
 }
 
-void Connection::send(Packet packet, std::string_view payload) {
+void Connection::send(Packet&& packet, std::string_view payload) {
     const bool subscribes = packet.kind == MessageKind::subscription;
     const auto id = subscribes ? client_->subscribe(packet) : client_->publish(packet, payload);
     if (!id) listener_.refused(packet, {.reason = reason::topic_name_invalid});

@@ -25,9 +25,9 @@ public:
     virtual void will_sent() {}
     virtual void open(Connection& connection) = 0;
     /// Sends the next message, or does a like amount of work. False when there is nothing to do for now.
-    virtual bool send_next(Connection& connection) = 0;
+    virtual bool send_next(Connection& connection, Instant now) = 0;
     /// Everything has been sent, and the stale topics are cleared. True if that gives `send_next` more to do.
-    virtual bool caught_up() { return false; }
+    virtual bool caught_up(Instant /*now*/) { return false; }
     /// False if the connection must end, as it must when Sparkplug's primary host goes offline.
     virtual bool received(const Incoming& message) = 0;
     /// Publishes the gateway's offline state before a clean disconnect, which cancels the will. `for_good` says that

@@ -85,8 +85,7 @@ public:
         republish_ = {.below = spool_.oldest(), .tags = tags_are_retained() || renumber_};
     }
 
-    bool send_next(Connection& connection) override {
-        const Instant time = steady_now();
+    bool send_next(Connection& connection, Instant time) override {
         if (spool_.caught_up() && lost_ == spool_.lost() && !renumber_) status_.current(time);
         if (const auto word = status_.take_due(time)) {
             connection.publish({*word, will().topic, word == MessageKind::online ? "online" : "offline"}, false);
@@ -109,10 +108,10 @@ public:
         return republish_ ? republish_next(connection) : announce_next(connection);
     }
 
-    bool caught_up() override {
+    bool caught_up(Instant time) override {
         while (first_unsampled_ < tag_message_.size() && engine_.published(first_unsampled_).seq != 0)
             ++first_unsampled_;
-        return first_unsampled_ == tag_message_.size() && status_.caught_up(steady_now());
+        return first_unsampled_ == tag_message_.size() && status_.caught_up(time);
     }
 
     void send_again() override { republish_ = {.below = spool_.end()}; }

@@ -111,7 +111,6 @@ void Publisher::opened() {
             if (!format_->waiting_for().empty()) disconnect();
         });
     }
-    send_soon();
 }
 
 void Publisher::progressed() {
@@ -127,13 +126,11 @@ void Publisher::progressed() {
         reconnect();
     }
     store_.schedule_spool_io();
-    if (held_back_ || on_stopped_) send_soon();
 }
 
 void Publisher::received(const Incoming& message) {
     if (auto command = command_from(message, settings_)) return submit(std::move(*command));
     if (!format_->received(message)) disconnect();
-    send_soon();
 }
 
 void Publisher::refused(const Packet& packet, const Answer& answer) {
@@ -213,32 +210,27 @@ void Publisher::send_soon() {
     if (std::exchange(send_posted_, true)) return;
     loop_.post(callbacks_.guard([this] {
         send_posted_ = false;
-        if (is_open()) send();
-        store_.schedule_spool_io();
+        is_open() ? connection_->proceed() : store_.schedule_spool_io();
     }));
 }
 
-bool Publisher::send_next() {
-    if (format_->send_next(*connection_)) return true;
-    return spool_.caught_up() && (stale_.send_next(*connection_) || format_->caught_up());
+bool Publisher::send_next(Instant now) {
+    if (format_->send_next(*connection_, now)) return true;
+    return spool_.caught_up() && (stale_.send_next(*connection_) || format_->caught_up(now));
 }
 
-void Publisher::send() {
+void Publisher::may_send() {
+    const Instant now = steady_now();
     int steps = 0;
-    for (; steps < steps_per_turn; ++steps) {
+    bool more = true;
+    for (connection_->reached(spool_.position()); more && connection_->has_room() && steps < steps_per_turn; ++steps) {
+        more = send_next(now);
         connection_->reached(spool_.position());
-        held_back_ = !connection_->has_room();
-        if (held_back_ || !send_next()) break;
     }
-    connection_->reached(spool_.position());
-    spool_.acknowledge(connection_->confirmed_position());
-    report_.progressed();
     store_.seq_reached(engine_.next_seq());
-
-    const bool more = held_back_ || steps == steps_per_turn;
-    if (on_stopped_ && !more && (spool_.caught_up() || !format_->waiting_for().empty())) return disconnect(true);
-    connection_->flush();
-    if (more && !held_back_) send_soon();
+    progressed();  // a message that was dropped needs no answer
+    if (on_stopped_ && !more && (spool_.caught_up() || !format_->waiting_for().empty())) disconnect(true);
+    if (steps == steps_per_turn) send_soon();
 }
 
 BrokerCounters Publisher::counters() const {

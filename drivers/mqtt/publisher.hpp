@@ -33,7 +33,7 @@ private:
     void socket_connected() override { format_->will_sent(); }
     void opened() override;
     void progressed() override;
-    void ticked() override { send_soon(); }
+    void may_send() override;
     void received(const Incoming& message) override;
     void refused(const Packet& packet, const Answer& answer) override;
     void ended(const Ending& ending) override;
@@ -47,8 +47,7 @@ private:
     bool learn_from(const Ending& ending);
     void submit(Command command);
     void send_soon();
-    bool send_next();
-    void send();
+    bool send_next(Instant now);
 
     Loop& loop_;
     Engine& engine_;
@@ -65,7 +64,6 @@ private:
     std::optional<Connection> connection_;
     bool was_refused_ = false;  ///< something, during this connection
     bool send_posted_ = false;
-    bool held_back_ = false;  ///< sending waits for room in the window, or for the pace
     bool is_reconnecting_ = false;
     Task on_stopped_;
     Timer timer_{loop_};

@@ -102,7 +102,7 @@ public:
         removed_.clear();
     }
 
-    bool send_next(Connection& connection) override {
+    bool send_next(Connection& connection, Instant /*now*/) override {
         if (!host_.is_online()) return false;
         if (!removed_.empty()) {
             send_death(connection, removed_.back());
