@@ -9,6 +9,7 @@
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "drivers/io/descriptor.hpp"
@@ -17,10 +18,18 @@
 namespace pollgate::mqtt {
 namespace {
 
+constexpr int smallest_acknowledgement = 4;
+
 Client& client_of(void* self) { return *static_cast<Client*>(self); }
 
 void set_tcp_option(int socket, int option, int value) {
     setsockopt(socket, IPPROTO_TCP, option, &value, sizeof value);
+}
+
+bool looks_like_acknowledgements(int socket) {
+    int size = 0;
+    pollfd hang_up{socket, POLLRDHUP};
+    return ioctl(socket, FIONREAD, &size) == 0 && size % smallest_acknowledgement == 0 && poll(&hang_up, 1, 0) == 0;
 }
 
 Answer answer_of(int id, int code, const mosquitto_property* properties) {
@@ -231,9 +240,8 @@ Failure Client::read() {
         const ssize_t peeked = recv(socket(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
         if (peeked == 0 || (peeked < 0 && errno != EAGAIN)) return closed_early();
     }
-    // Peeking at a stream of acknowledgements is costly, so there it waits for the hang-up that follows a DISCONNECT.
-    pollfd hang_up{socket(), POLLRDHUP};
-    if (accepted_ && (wake_after_ < 8 || poll(&hang_up, 1, 0) != 0)) peek();
+    // Peeking at a stream of acknowledgements is costly, so there it takes a sign of a DISCONNECT.
+    if (accepted_ && (wake_after_ < 8 || !looks_like_acknowledgements(socket()))) peek();
     errno = 0;  // the library stops reading at a stale EAGAIN
     const int result = mosquitto_loop_read(handle_.get(), 1);
     // After the broker's DISCONNECT, the library closes the socket and reports success.
@@ -254,7 +262,6 @@ Failure Client::keep_alive() {
 }
 
 void Client::wake_after(std::size_t acknowledgements) {
-    constexpr int smallest_acknowledgement = 4;
     if (std::exchange(wake_after_, acknowledgements) == acknowledgements) return;
     const int bytes = acknowledgements > 1 ? static_cast<int>(acknowledgements) * smallest_acknowledgement : 1;
     setsockopt(socket(), SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes);

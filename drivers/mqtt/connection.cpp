@@ -110,6 +110,7 @@ void Connection::read() {
 void Connection::flush() {
     if (!watch_) return;
     send_waiting();
+    if (steady_now() >= barrier_due()) send_barrier();
     const bool done = phase_ == Phase::closing && is_settled();
     if (done) client_->disconnect();
     const Failure failure = client_->wants_write() ? client_->write() : std::nullopt;
@@ -125,7 +126,10 @@ void Connection::flush() {
 }
 
 void Connection::proceed() {
-    if (is_open()) listener_.may_send();
+    if (is_open()) {
+        send_waiting();
+        listener_.may_send();
+    }
     flush();
 }
 
@@ -161,7 +165,7 @@ Instant Connection::gather() {
 /// Reads what has not woken us, and has TCP confirm it: a broker's TCP may hold its other answers back until then.
 /// After a wait that needed a look, the next look comes soon. Each wait that needs none puts it off.
 void Connection::look() {
-    if (window_.unanswered() > 1 && steady_now() >= window_.waiting_since() + first_look_) first_look_ = soonest_look;
+    if (window_.unanswered() > 1 && steady_now() >= window_.waiting_since() + soonest_look) first_look_ = soonest_look;
     read();
     if (watch_) client_->acknowledge_at_once();
 }

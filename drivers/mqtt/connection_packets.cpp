@@ -102,7 +102,6 @@ void Connection::send_waiting() {
     for (; !outbox_.empty() && !awaits_answers(outbox_.front().packet) && slot_is_free(); outbox_.pop_front()) {
         send(std::move(outbox_.front().packet), outbox_.front().payload);
     }
-    if (steady_now() >= barrier_due()) send_barrier();
 }
 
 /// Its answer confirms the messages that have no acknowledgement of their own.

@@ -13,14 +13,13 @@ constexpr Duration time_per_byte = 250us;
 }  // namespace
 
 bool InFlightWindow::has_room() const {
-    return packets_.empty() || (!is_full_ && bytes_ < most_bytes && !packets_.back().alone);
+    return packets_.empty() || (packets_.size() < most_packets_ && bytes_ < most_bytes && !packets_.back().alone);
 }
 
 void InFlightWindow::sent(Packet&& packet) {
     bytes_ += packet.topic.size() + packet.size;
     uncovered_ += packet.topic.size() + packet.size;
     packets_.push_back(std::move(packet));
-    is_full_ = packets_.size() >= most_packets_;
 }
 
 void InFlightWindow::expect(int id, Instant now) {
@@ -46,7 +45,6 @@ void InFlightWindow::answered(int id, Instant now, const std::function<void(cons
         waiting_since_ = now;
         probe_ = {};
     }
-    is_full_ = is_full_ && packets_.size() > most_packets_ / 2;
 }
 
 Instant InFlightWindow::probe_deadline(Duration patience) const {

@@ -13,7 +13,6 @@ public:
     /// `timeout` is how long the oldest packet may go unanswered.
     InFlightWindow(std::size_t most_packets, Duration timeout) : most_packets_(most_packets), timeout_(timeout) {}
 
-    /// A full window has room again only when half of it is free, so that messages go on travelling in groups.
     bool has_room() const;
     /// Those that are not confirmed, oldest first.
     const std::deque<Packet>& packets() const { return packets_; }
@@ -54,7 +53,6 @@ private:
     std::size_t unanswered_ = 0;
     std::size_t bytes_ = 0;
     std::size_t uncovered_ = 0;
-    bool is_full_ = false;
 };
 
 }  // namespace pollgate::mqtt

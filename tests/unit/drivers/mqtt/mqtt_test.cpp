@@ -62,7 +62,7 @@ TEST_CASE("window: it is bounded in messages and in bytes, and by a packet that 
     CHECK(few.packets().size() == 20);
     for (const Packet& packet : {Packet{.size = 1 << 20}, Packet{.alone = true}}) {
         InFlightWindow window(256, 10s);
-        window.sent(packet);
+        window.sent(Packet(packet));
         CHECK_FALSE(window.has_room());
     }
 }
