@@ -86,6 +86,13 @@ def test_an_mqtt_5_broker_says_why_it_disconnects(gateway, plc, gate, code, mean
     gateway.sample("plc/x", code=192)
 
 
+def test_the_words_of_a_disconnect_are_found_in_a_stream_of_acknowledgements(gateway, plc, gate):
+    answers = [None] * 50 + [bytes([0xE0, 9, 0x98, 7, 0x1F, 0, 4]) + b"busy"]
+    gate.answer = lambda data, packet: (answers.pop(0) or data) if answers else b""
+    gateway.run(device(plc.url, {f"t{i}": X["x"] for i in range(200)}), mqtt=V5)
+    gateway.logged("lost the broker", "administrative action", '"busy"')
+
+
 def test_a_sending_that_falls_behind_turns_offline_and_warns(gateway, counter, observer):
     options = {"mqtt": 'max_rate = 30\nkeepalive = "2s"\nspool_size = "4KB"'}
     gateway.run(counter.config(poll="1s"), **options)
